@@ -1,0 +1,1 @@
+"""Exact and heuristic solvers, and the registry that names them."""

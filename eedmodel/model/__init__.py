@@ -1,0 +1,1 @@
+"""The declaration of a dispatch problem, its verifier and its results."""

@@ -1,0 +1,1 @@
+"""Declaration to Pyomo model or pymoo problem."""
