@@ -33,6 +33,8 @@ def lagrangian_bound(
     )
     sides = np.where(multipliers > 0, row_upper, np.where(multipliers < 0, numbers.row_lower, 0.0))
     slopes = at_point.gradient + conversion.column_sums(at_point.jacobian, multipliers)
+    fixed = numbers.lower == numbers.upper
+    slopes[fixed] = 0.0  # may be infinite, as for a square root at zero
     steps = np.where(slopes > 0, numbers.lower, np.where(slopes < 0, numbers.upper, point)) - point
     bound = at_point.objective + multipliers @ (at_point.bodies - sides) + slopes @ steps
     # Multipliers grow without limit on a feasible set with no interior, and magnify rounding.
@@ -40,5 +42,6 @@ def lagrangian_bound(
     magnitudes = np.abs(at_point.gradient) + conversion.column_sums(
         np.abs(at_point.jacobian), sizes
     )
+    magnitudes[fixed & ~np.isfinite(magnitudes)] = 0.0
     bound -= _ROUNDING * (sizes @ np.abs(sides) + magnitudes @ (np.abs(point) + np.abs(steps)))
     return float(bound) if isfinite(bound) else -inf

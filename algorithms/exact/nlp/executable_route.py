@@ -97,15 +97,20 @@ class ExecutableRoute:
         options |= with_defaults(self._options, warm is not None)
         # The iteration count is only in the log.
         options["print_level"] = max(options["print_level"], 3)
-        if not options["option_file_name"]:
-            (folder / "empty.opt").touch()
-            options["option_file_name"] = str(folder / "empty.opt")
         if isfinite(stop.seconds_left()):
             # Before Ipopt 3.14 there is only a limit on CPU time.
             has_wall_time = (self._solver.version() or (0,)) >= (3, 14)
             name = "max_wall_time" if has_wall_time else "max_cpu_time"
             options[name] = max(stop.seconds_left(), 1e-6)
-        return options
+        # The command line takes only some options; a file takes all, and hides a stray ipopt.opt.
+        own_file = options.pop("option_file_name")
+        own = Path(own_file).read_text() if own_file else ""
+        lines = [
+            f"{name} {setting}" for name, setting in options.items() if name not in own.split()
+        ]
+        path = folder / "run.opt"
+        path.write_text("\n".join([own, *lines, ""]))
+        return {"option_file_name": str(path)}
 
     @contextmanager
     def _prepared(self, numbers: Numbers, warm: Multipliers | None) -> Iterator[Any]:

@@ -102,6 +102,7 @@ class Graph:
             else:
                 seen = self._seen.get(id(term))
                 if seen is None:
+                    _require_support(kind, term)
                     operands = []
                     for operand in term.args:
                         operands.append(self._plain(operand) or (yield operand))
@@ -138,11 +139,7 @@ class Graph:
             return self._power(*operands)
         if kind == "division":
             return self._product(operands[0], self._power(operands[1], {ONE: -1.0}))
-        if kind == "function" and term.getname() in FUNCTIONS:
-            return self._function(term.getname(), operands[0])
-        raise ValueError(
-            f"'{term.getname()}' is not supported; use + - * / ** and {', '.join(FUNCTIONS)}"
-        )
+        return self._function(term.getname(), operands[0])
 
     def _product(self, left: Form, right: Form) -> Form:
         a, a_factor = _factored(left)
@@ -177,6 +174,15 @@ class Graph:
             b_depth = depths[b] if isinstance(b, int) else max([depths[n] for n, _ in b])
             depths.append(1 + max(a_depth, b_depth))
         return node
+
+
+def _require_support(kind: str, term: Any) -> None:
+    if kind == "unsupported" or (kind == "function" and term.getname() not in FUNCTIONS):
+        try:
+            name = term.getname()
+        except NotImplementedError:
+            name = type(term).__name__
+        raise ValueError(f"'{name}' is not supported; use + - * / ** and {', '.join(FUNCTIONS)}")
 
 
 def _operand(form: Form) -> Operand:

@@ -1,9 +1,11 @@
 """Ipopt's options: the defaults of this package, and a check of the user's."""
 
 import io
+import re
 from collections.abc import Mapping
 from contextlib import redirect_stdout
-from functools import cache
+from difflib import get_close_matches
+from functools import cache, lru_cache
 from typing import Any
 
 import casadi as ca
@@ -22,8 +24,9 @@ DEFAULTS: dict[str, Any] = {
     "acceptable_tol": 1e-8,
     "acceptable_iter": 5,
     "acceptable_constr_viol_tol": FEASIBILITY,
-    # Clipping a point from relaxed bounds would break the rows that sum many variables.
-    "bound_relax_factor": 0.0,
+    # Enough to outweigh rounding where the feasible set is one point. With more, clipping the
+    # answer to its bounds would break the rows that sum many variables.
+    "bound_relax_factor": 1e-14,
     # QAMD sets dense rows aside; the automatic choice is quadratic in their length.
     "mumps_pivot_order": 6,
 }
@@ -43,23 +46,46 @@ def with_defaults(options: Mapping[str, Any], warm: bool) -> dict[str, Any]:
     return {**DEFAULTS, **(WARM_START if warm else {}), **options}
 
 
-def check(options: Mapping[str, Any]) -> None:
-    """Raise ValueError for an option that Ipopt does not have, or a value that it refuses."""
+def checked(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each option the type that Ipopt expects; raises ValueError for one that it refuses."""
+    typed = {}
     for name, setting in options.items():
-        if not isinstance(setting, str | int | float):
-            raise ValueError(f"Ipopt option '{name}' takes a number or text, not {setting!r}")
-        # Which linear solvers exist depends on the build, so only the route can tell.
-        if name != "linear_solver":
-            _check_one(name, setting)
+        kind = _option_types().get(name)
+        if kind is None:
+            near = get_close_matches(str(name), _option_types(), n=1)
+            hint = f"; did you mean '{near[0]}'?" if near else ""
+            raise ValueError(f"unknown Ipopt option '{name}'{hint}")
+        try:
+            typed[name] = kind(setting)
+            if kind is int and typed[name] != float(setting):
+                raise ValueError
+            # Which linear solvers exist depends on the build, so only the route can tell.
+            if name != "linear_solver":
+                _start_ipopt(name, typed[name])
+        except (TypeError, ValueError, OverflowError, RuntimeError):
+            raise ValueError(f"Ipopt option '{name}' cannot be {setting!r}") from None
+    return typed
 
 
 @cache
-def _check_one(name: str, setting: str | float) -> None:
+def _option_types() -> dict[str, type]:
+    """Read the name and type of every option from Ipopt's own manual."""
+    manual = _start_ipopt("print_options_documentation", "yes")
+    types = {"real": float, "integer": int, "string": str}
+    entries = re.findall(r"anchor OPT_(\w+)\s.*?this (real|integer|string) option", manual, re.S)
+    return {"sb": str} | {name: types[kind] for name, kind in entries}
+
+
+@lru_cache(maxsize=256)
+def _start_ipopt(name: str, setting: str | float) -> str:
+    """Initialise Ipopt with one option, and return what it prints."""
     x = ca.SX.sym("x")
-    try:
-        with redirect_stdout(io.StringIO()):
-            ca.nlpsol("check", "ipopt", {"x": x, "f": x}, {"ipopt": {**DEFAULTS, name: setting}})
-    except RuntimeError as error:
-        if "No such IPOPT option" in str(error):
-            raise ValueError(f"unknown Ipopt option '{name}'") from None
-        raise ValueError(f"Ipopt option '{name}' cannot be {setting!r}") from None
+    options = {
+        "option_file_name": "",
+        "print_options_mode": "doxygen",
+        "print_advanced_options": "yes",
+        name: setting,
+    }
+    with redirect_stdout(io.StringIO()) as printed:
+        ca.nlpsol("probe", "ipopt", {"x": x, "f": x}, {"ipopt": options})
+    return printed.getvalue()

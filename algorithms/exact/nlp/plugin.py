@@ -10,7 +10,7 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
 from eedmodel.algorithms.exact.nlp.program import Nlp, NlpSolution
-from eedmodel.algorithms.exact.nlp.run import STATUSES
+from eedmodel.algorithms.exact.nlp.run import DIVERGED, ITERATION_LIMIT, STATUSES
 
 NAME = "ipopt_casadi"
 
@@ -20,8 +20,8 @@ _ENDINGS = {
     "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
     "interrupted": (SolverStatus.aborted, TerminationCondition.userInterrupt),
     "failed": (SolverStatus.error, TerminationCondition.error),
-    STATUSES[-1][2]: (SolverStatus.warning, TerminationCondition.maxIterations),
-    STATUSES[4][2]: (SolverStatus.warning, TerminationCondition.unbounded),
+    STATUSES[ITERATION_LIMIT][2]: (SolverStatus.warning, TerminationCondition.maxIterations),
+    STATUSES[DIVERGED][2]: (SolverStatus.warning, TerminationCondition.unbounded),
 }
 
 

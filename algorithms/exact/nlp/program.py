@@ -11,10 +11,11 @@ from pyomo.common.collections import ComponentMap
 from eedmodel.algorithms.exact.nlp.certificate import lagrangian_bound
 from eedmodel.algorithms.exact.nlp.conversion import Conversion, Linearisation, Numbers
 from eedmodel.algorithms.exact.nlp.derivatives import Vector
-from eedmodel.algorithms.exact.nlp.options import FEASIBILITY, check
+from eedmodel.algorithms.exact.nlp.options import FEASIBILITY, checked
 from eedmodel.algorithms.exact.nlp.routes import ROUTE_TYPES, route_problem
 from eedmodel.algorithms.exact.nlp.run import (
     INFEASIBLE,
+    NOT_A_NUMBER,
     SOLVED,
     STATUSES,
     STOPPED,
@@ -64,8 +65,7 @@ class Nlp:
         if problem := route_problem(route):
             raise ValueError(problem)
         self._route_type = ROUTE_TYPES[route]
-        self._options = dict(options or {})
-        check(self._options)
+        self._options = checked(options or {})
         self._convert(model)
 
     def _convert(self, model: Any) -> None:
@@ -147,13 +147,18 @@ class Nlp:
         free = numbers.lower < numbers.upper
         constant = np.ones(len(conversion.constraints), dtype=bool)
         constant[conversion.jacobian_rows[free[conversion.jacobian_columns]]] = False
+        given = [numbers.lower, numbers.upper, numbers.row_lower, numbers.row_upper]
+        given += [at_start.bodies[constant], np.array([0.0 if free.any() else at_start.objective])]
+        if any(np.isnan(array).any() for array in given):
+            return Run(NOT_A_NUMBER, numbers.start, np.zeros(len(constant)), 0)
         impossible = (
             _is_empty(numbers.lower, numbers.upper)
             or _is_empty(numbers.row_lower, numbers.row_upper)
             or not _holds(at_start.bodies, numbers)[constant].all()
         )
         if impossible or not free.any():
-            return Run(INFEASIBLE if impossible else SOLVED, numbers.start, 0.0 * constant, 0)
+            status = INFEASIBLE if impossible else SOLVED
+            return Run(status, numbers.start, np.zeros(len(constant)), 0)
 
         lower = np.where(constant, -inf, numbers.row_lower)
         upper = np.where(constant, inf, numbers.row_upper)

@@ -15,7 +15,8 @@ Outcome: TypeAlias = Literal[
     "converged", "locally_infeasible", "time_limit", "interrupted", "failed"
 ]
 
-SOLVED, INFEASIBLE, TINY_STEP, STOPPED, TIMED_OUT, UNKNOWN = 0, 2, 3, 5, -5, -199
+SOLVED, INFEASIBLE, TINY_STEP, DIVERGED, STOPPED = 0, 2, 3, 4, 5
+ITERATION_LIMIT, TIMED_OUT, NOT_A_NUMBER, UNKNOWN = -1, -5, -13, -199
 
 # Ipopt's ApplicationReturnStatus: code -> (name, outcome, words)
 STATUSES: dict[int, tuple[str, Outcome, str]] = {
