@@ -1,0 +1,197 @@
+"""A solver's answer, and the verified result that is made from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from eedmodel.model.errors import InputError
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.verify import Violation, as_outputs, verify
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    import pandas as pd
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+DEFAULT_GAP = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solver claims. It has no status: the verifier gives that.
+
+    `lower_bound` must hold for the declared goal, and `infeasible` means proven.
+    `history` pairs the evaluations spent with the best feasible value so far.
+    `prices` holds `demand` (per MWh, one per interval), and `caps` and `interval_caps` by name:
+    what one more unit of allowance would save.
+    """
+
+    dispatch: Any = None
+    lower_bound: float | None = None
+    infeasible: bool = False
+    message: str = ""
+    evaluations: int | None = None
+    history: Sequence[tuple[int, float]] = ()
+    prices: Mapping[str, Any] = field(default_factory=dict)
+    interrupted: bool = False
+    solver: str | None = None  # the one that did the work, if it was handed on
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A verified outcome. With status `unknown`, the dispatch is the closest miss, if any."""
+
+    problem: Problem
+    status: Status
+    solver: str
+    outputs: Array | None = None
+    objectives: Mapping[str, float] = field(default_factory=dict)
+    value: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    violations: tuple[Violation, ...] = ()
+    max_violation: float | None = None
+    prices: Mapping[str, Any] = field(default_factory=dict)
+    evaluations: int | None = None
+    history: tuple[tuple[int, float], ...] = ()
+    seed: int | None = None
+    seconds: float = 0.0
+    message: str = ""
+    interrupted: bool = False
+
+    @property
+    def feasible(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def dispatch(self) -> pd.DataFrame | None:
+        """Outputs in MW, with a row per interval (from 1) and a column per unit."""
+        if self.outputs is None:
+            return None
+        import pandas as pd
+
+        index = pd.RangeIndex(1, len(self.outputs) + 1, name="interval")
+        return pd.DataFrame(self.outputs.copy(), index=index, columns=self.problem.unit_names)
+
+    def _point(self) -> Answer:
+        """The operating point alone, to be judged against another problem."""
+        return Answer(self.outputs)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON values; what is not finite becomes None."""
+        record: dict[str, Any] = json_ready(
+            {
+                "status": self.status,
+                "solver": self.solver,
+                "objectives": self.objectives,
+                "value": self.value,
+                "units": self.problem.unit_names,
+                "dispatch": self.outputs,
+                "lower_bound": self.lower_bound,
+                "gap": self.gap,
+                "max_violation": self.max_violation,
+                "violations": [asdict(violation) for violation in self.violations],
+                "prices": self.prices,
+                "evaluations": self.evaluations,
+                "history": self.history,
+                "seed": self.seed,
+                "seconds": self.seconds,
+                "message": self.message,
+                "interrupted": self.interrupted,
+            }
+        )
+        return record
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result and its problem as JSON, for `eedmodel.load_result`."""
+        from eedmodel.io.results import write_result
+
+        write_result(self, path)
+
+    def __repr__(self) -> str:
+        facts = [f"{name}={total:.10g}" for name, total in self.objectives.items()]
+        if self.gap is not None:
+            facts.append(f"gap={self.gap:.2g}")
+        summary = ", ".join(facts) if self.feasible else self.message
+        return f"<Result {self.status} by {self.solver}: {summary}>"
+
+    def _repr_html_(self) -> str:
+        from eedmodel.report.notebook import result_html
+
+        return result_html(self)
+
+
+def json_ready(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """(value − bound) / |value|. At a value of zero, the bound's size stands in."""
+    return (value - bound) / (abs(value) or abs(bound) or 1.0)
+
+
+def judge(
+    problem: Problem,
+    answer: Answer,
+    *,
+    solver: str,
+    gap: float = DEFAULT_GAP,
+    seed: int | None = None,
+    seconds: float = 0.0,
+) -> Result:
+    """Verify an answer and give it the status that the evidence supports. No more."""
+    notes = [answer.message]
+    bound = answer.lower_bound
+    bound = float(bound) if bound is not None and math.isfinite(bound) else None
+    status: Status = "infeasible" if answer.infeasible else "unknown"
+    found: dict[str, Any] = {}
+    outputs = None
+    if answer.dispatch is not None:
+        try:
+            outputs = as_outputs(problem, answer.dispatch)
+        except InputError as error:
+            notes.append(f"the solver's point was discarded: {error}")
+    verdict = None if outputs is None else verify(problem, outputs)
+    if verdict and (verdict.feasible or not answer.infeasible):
+        found = {"outputs": outputs, **vars(verdict)}
+    if verdict and verdict.feasible:
+        status = "feasible"
+        found["prices"] = answer.prices
+        # A dispatch may undercut a true bound only by what its use of the tolerances explains.
+        slack = DEFAULT_GAP + 10 * verdict.max_violation
+        if bound is not None and relative_gap(verdict.value, bound) < -slack:
+            notes.append(f"the bound {bound:.10g} lies above a verified dispatch and was dropped")
+            bound = None
+        if bound is not None:
+            bound = min(bound, verdict.value)
+            found["gap"] = relative_gap(verdict.value, bound)
+            status = "optimal" if found["gap"] <= gap else "feasible"
+    elif verdict and not answer.infeasible:
+        worst = max(verdict.violations, key=lambda violation: violation.size)
+        notes.append(f"no feasible point was found; in the closest, {worst.message}")
+    return Result(
+        problem=problem,
+        status=status,
+        solver=solver,
+        lower_bound=None if status == "infeasible" else bound,
+        evaluations=answer.evaluations,
+        history=tuple((int(spent), float(best)) for spent, best in answer.history),
+        seed=seed,
+        seconds=seconds,
+        message="; ".join(note for note in notes if note),
+        interrupted=answer.interrupted,
+        **found,
+    )

@@ -1,0 +1,123 @@
+"""A problem's data as arrays, and its curves evaluated for whole populations at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eedmodel.model.curves import Curve, Valve, standard_rate, valve_wave
+from eedmodel.model.frozen import Array, read_only
+from eedmodel.model.unit import COST
+
+if TYPE_CHECKING:
+    from eedmodel.model.problem import Problem
+
+TOLERANCE = 1e-6  # MW on balance, limits, zones, ramps and reserve; relative on caps
+
+
+class _CurveBank:
+    """Many curves, evaluated along the last axis."""
+
+    def __init__(self, curves: Sequence[Curve], valves: Sequence[Valve | None] = ()) -> None:
+        columns = np.array([curve.coefficients for curve in curves]).T.copy()
+        self._coefficients = [columns[0], *(row if row.any() else None for row in columns[1:])]
+        self._terms = [(k, curve.formula) for k, curve in enumerate(curves) if curve.formula]
+        waves = [(valve.e, valve.f) if valve else (0.0, 0.0) for valve in valves]
+        self._waves = np.array(waves).T.copy() if any(valves) else None
+
+    def __call__(self, p: Array, p_min: Array) -> Array:
+        rates: Array = standard_rate(self._coefficients, p)
+        if rates.shape != p.shape or rates is self._coefficients[0]:
+            rates = rates + np.zeros(p.shape)
+        for k, formula in self._terms:
+            rates[..., k] += formula.evaluate(lambda _, k=k: p[..., k])  # type: ignore[misc]
+        if self._waves is not None:
+            rates += np.abs(valve_wave(self._waves[0], self._waves[1], p_min, p))
+        return rates
+
+
+class _FuelBank:
+    """The units that have several fuels. The cheapest fuel that covers an output applies."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.units = [i for i, unit in enumerate(problem.units) if unit.fuels]
+        groups = [problem.units[i].fuels for i in self.units]
+        fuels = [fuel for group in groups for fuel in group]
+        sizes = [len(group) for group in groups]
+        self._owners = np.repeat(self.units, sizes)
+        self._starts = np.cumsum([0, *sizes[:-1]])
+        self._curves = _CurveBank([fuel.cost for fuel in fuels], [fuel.valve for fuel in fuels])
+        self._p_min = np.array([fuel.p_min for fuel in fuels])
+        p_max = np.array([fuel.p_max for fuel in fuels])
+        # The outermost fuels extend past the limits, so that a dispatch in breach has a cost.
+        lowest = np.repeat(np.minimum.reduceat(self._p_min, self._starts), sizes)
+        highest = np.repeat(np.maximum.reduceat(p_max, self._starts), sizes)
+        self._from = np.where(self._p_min == lowest, -np.inf, self._p_min)
+        self._to = np.where(p_max == highest, np.inf, p_max)
+
+    def __call__(self, p: Array) -> Array:
+        outputs = p[..., self._owners]
+        covered = (outputs >= self._from) & (outputs <= self._to)
+        rates = np.where(covered, self._curves(outputs, self._p_min), np.inf)
+        return np.minimum.reduceat(rates, self._starts, axis=-1)
+
+
+class Tables:
+    """Limits are intervals × units. A missing ramp is infinite, and a missing p0 is NaN."""
+
+    def __init__(self, problem: Problem) -> None:
+        units, intervals = problem.units, problem.intervals
+        self._hours = problem.hours
+        self.demand = read_only(problem.demand)
+        p_min, p_max = np.empty((2, intervals, len(units)))
+        for i, unit in enumerate(units):
+            p_min[:, i], p_max[:, i] = unit.p_min, unit.p_max
+        self.p_min, self.p_max = read_only(p_min), read_only(p_max)
+        self.p0 = read_only([np.nan if u.p0 is None else u.p0 for u in units])
+        self.ramp_up = read_only([np.inf if u.ramp_up is None else u.ramp_up for u in units])
+        self.ramp_down = read_only([np.inf if u.ramp_down is None else u.ramp_down for u in units])
+        self.reserve = read_only(np.broadcast_to(np.asarray(problem.reserve or 0.0), intervals))
+        zones = [(i, *zone) for i, unit in enumerate(units) for zone in unit.zones]
+        owners, self.zone_low, self.zone_high = read_only(zones).reshape(-1, 3).T
+        self.zone_unit = owners.astype(np.int64)
+        self._banks = {COST: _CurveBank([u.cost for u in units], [u.valve for u in units])}
+        none = Curve()
+        for name in problem.pollutants:
+            self._banks[name] = _CurveBank([unit.emissions.get(name, none) for unit in units])
+        self._fuels = _FuelBank(problem) if any(unit.fuels for unit in units) else None
+
+    @cached_property
+    def has_ramps(self) -> bool:
+        return bool(np.isfinite(self.ramp_up).any() or np.isfinite(self.ramp_down).any())
+
+    @cached_property
+    def forward_reach(self) -> tuple[Array, Array]:
+        """The least and most that each unit can give, ramping from p0 within its limits."""
+        low, high = self.p_min.copy(), self.p_max.copy()
+        last_low = last_high = self.p0
+        for t in range(len(low) if self.has_ramps else 0):
+            last_low = low[t] = np.fmax(low[t], last_low - self.ramp_down)
+            last_high = high[t] = np.fmin(high[t], last_high + self.ramp_up)
+        return read_only(low), read_only(high)
+
+    @cached_property
+    def reach(self) -> tuple[Array, Array]:
+        """`forward_reach`, less the outputs from which later limits cannot be reached."""
+        low, high = (side.copy() for side in self.forward_reach)
+        for t in reversed(range(len(low) - 1 if self.has_ramps else 0)):
+            low[t] = np.maximum(low[t], low[t + 1] - self.ramp_up)
+            high[t] = np.minimum(high[t], high[t + 1] + self.ramp_down)
+        crossed_by_rounding = (low > high) & (low <= high + TOLERANCE)
+        middle = (low + high) / 2
+        low[crossed_by_rounding] = high[crossed_by_rounding] = middle[crossed_by_rounding]
+        return read_only(low), read_only(high)
+
+    def amounts(self, objective: str, p: Array) -> Array:
+        """Each unit's cost or emission in each interval, for outputs (..., intervals, units)."""
+        rates = self._banks[objective](p, self.p_min)
+        if objective == COST and self._fuels:
+            rates[..., self._fuels.units] = self._fuels(p)
+        return rates if self._hours == 1 else rates * self._hours

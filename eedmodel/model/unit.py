@@ -1,0 +1,96 @@
+"""A generating unit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from eedmodel.model.curves import Curve, Fuel, Valve, expect
+from eedmodel.model.errors import InputError, is_list, label, located, number, numbers, profile
+from eedmodel.model.frozen import FrozenMap, settle
+
+COST = "cost"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit with its limits in MW (a list gives availability per interval) and its curves."""
+
+    name: str
+    p_min: float | Sequence[float]
+    p_max: float | Sequence[float]
+    cost: Curve = field(default_factory=Curve)
+    _: KW_ONLY
+    valve: Valve | None = None
+    fuels: Sequence[Fuel] = ()
+    emissions: Mapping[str, Curve] = field(default_factory=dict)
+    zones: Sequence[Sequence[float]] = ()
+    p0: float | None = None
+    ramp_up: float | None = None
+    ramp_down: float | None = None
+
+    def __post_init__(self) -> None:
+        label(self.name, "a unit's name")
+        with located(f"unit {self.name}"):
+            self._settle_limits()
+            self._settle_curves()
+            self._settle_zones()
+            for name, least in (("p0", None), ("ramp_up", 0), ("ramp_down", 0)):
+                if getattr(self, name) is not None:
+                    settle(self, **{name: number(getattr(self, name), name, least=least)})
+
+    def _settle_limits(self) -> None:
+        low, high = profile(self.p_min, "p_min"), profile(self.p_max, "p_max")
+        settle(self, p_min=low, p_max=high)
+        if isinstance(low, tuple) and isinstance(high, tuple) and len(low) != len(high):
+            raise InputError(f"p_min has {len(low)} values but p_max has {len(high)}")
+        lows, highs = np.broadcast_arrays(np.atleast_1d(low), np.atleast_1d(high))
+        for t in np.flatnonzero(lows > highs)[:1]:
+            when = f" in interval {t + 1}" if len(lows) > 1 else ""
+            raise InputError(f"p_min {lows[t]:g} is above p_max {highs[t]:g}{when}")
+
+    def _settle_curves(self) -> None:
+        expect(self.cost, Curve, "cost")
+        if self.valve is not None:
+            expect(self.valve, Valve, "valve")
+        expect(self.emissions, Mapping, "emissions")
+        for pollutant, curve in self.emissions.items():
+            if label(pollutant, "a pollutant's name") == COST:
+                raise InputError(f"a pollutant cannot be named '{COST}'")
+            expect(curve, Curve, f"emissions.{pollutant}")
+        expect(self.fuels, Sequence, "fuels")
+        for k, fuel in enumerate(self.fuels):
+            expect(fuel, Fuel, f"fuels[{k}]")
+        settle(self, emissions=FrozenMap(self.emissions), fuels=tuple(self.fuels))
+        if self.fuels:
+            if self.valve or self.cost != Curve():
+                raise InputError("a unit with fuels takes its cost and valve from each fuel")
+            self._check_fuels_cover(float(np.min(self.p_min)), float(np.max(self.p_max)))
+
+    def _check_fuels_cover(self, low: float, high: float) -> None:
+        fuels = sorted(self.fuels, key=lambda fuel: fuel.p_min)
+        covered = low
+        for fuel in fuels:
+            if fuel.p_min > covered:
+                raise InputError(f"no fuel covers {covered:g} to {fuel.p_min:g} MW")
+            if fuel.p_max >= high:
+                return
+            covered = max(covered, fuel.p_max)
+        raise InputError(f"no fuel covers {covered:g} to {high:g} MW")
+
+    def _settle_zones(self) -> None:
+        if not is_list(self.zones):
+            raise InputError(f"zones must be a list of [low, high] pairs, not {self.zones!r}")
+        zones = tuple(numbers(zone, f"zones[{k}]") for k, zone in enumerate(self.zones))
+        for k, zone in enumerate(zones):
+            if len(zone) != 2 or zone[0] >= zone[1]:
+                raise InputError(f"zones[{k}] must be [low, high] with low < high: {list(zone)}")
+        settle(self, zones=zones)
+
+    def curves(self, objective: str) -> tuple[Curve, ...]:
+        """Every curve that the unit has for one objective."""
+        if objective == COST:
+            return tuple(fuel.cost for fuel in self.fuels) or (self.cost,)
+        return (self.emissions[objective],) if objective in self.emissions else ()
