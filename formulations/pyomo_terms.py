@@ -1,0 +1,124 @@
+"""Curves and users' formulas as Pyomo expressions, with kinks stated as smooth rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from eedmodel.formulations.segments import ROUNDING, Segment
+from eedmodel.formulations.shape import Analysis, Shape
+from eedmodel.model.curves import Curve, Fuel
+from eedmodel.model.formula import Formula, Step
+from eedmodel.model.problem import Problem
+from eedmodel.model.unit import COST
+
+
+class Terms:
+    """Adds to a model the variables that stand for `abs` and `maximum`.
+
+    SCIP's interface refuses `abs` and Ipopt stalls on it, so max(a, b) becomes t ≥ a, t ≥ b. That
+    is exact where a lower t never hurts (pressure 1). Elsewhere one more row pins t to a or b.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        model.kink = pyo.Var(pyo.Any, dense=False, doc="valve ripples and users' abs and maximum")
+        model.kink_slack = pyo.Var(pyo.Any, dense=False, bounds=(0, None), initialize=0.0)
+        model.kink_above = pyo.Constraint(pyo.Any)
+        model.kink_exact = pyo.Constraint(pyo.Any)
+
+    def larger(self, name: tuple[Any, ...], a: Any, b: Any, shape: Shape, pressure: int) -> Any:
+        if pyo.is_constant(a) and pyo.is_constant(b):
+            return max(a, b)
+        model = self._model
+        t = model.kink[name]
+        t.bounds = tuple(side if math.isfinite(side) else None for side in shape[:2])
+        t.set_value(_start(a, b, shape), skip_validation=True)
+        # Named slacks keep the pinning row bilinear, whatever the degree of a and b.
+        slacks = [0.0 if pressure == 1 else model.kink_slack[*name, k] for k in (1, 2)]
+        for k, (side, slack) in enumerate(zip((a, b), slacks, strict=True), start=1):
+            model.kink_above[*name, k] = t >= side if pressure == 1 else t == side + slack
+        if pressure != 1:
+            model.kink_exact[name] = slacks[0] * slacks[1] <= 0
+        return t
+
+    def formula(
+        self, name: tuple[Any, ...], analysis: Analysis, leaf: Callable[[Step], Any], pressure: int
+    ) -> Any:
+        pressures = analysis.pressures(pressure)
+
+        def kink(index: int, operands: list[Any]) -> Any:
+            a, b = operands if len(operands) == 2 else (operands[0], -operands[0])
+            return self.larger((*name, index), a, b, analysis.shapes[index], pressures[index])
+
+        return analysis.formula.evaluate(leaf, kink)
+
+    def curve(self, name: tuple[Any, ...], curve: Curve, p: Any, span: Shape, pressure: int) -> Any:
+        if curve.formula is None:
+            return curve.standard(p)
+        analysis = Analysis(curve.formula, lambda _: span)
+        return curve.standard(p) + self.formula(name, analysis, lambda _: p, pressure)
+
+    def segment(
+        self, name: tuple[Any, ...], segment: Segment, p: Any, pressure: int, *, smooth: bool
+    ) -> Any:
+        """The cost rate on one fuel. `smooth` promises that no valve point lies inside."""
+        rate = self.curve(name, segment.cost, p, Shape(segment.low, segment.high), pressure)
+        if not segment.valve:
+            return rate
+        wave = segment.wave(p)
+        if smooth:
+            return rate + segment.wave_sign * wave
+        height = abs(segment.valve.e)
+        unit_wave, span = wave / height, Shape(0.0, 1.0)
+        return rate + height * self.larger((*name, "valve"), unit_wave, -unit_wave, span, pressure)
+
+
+def _start(a: Any, b: Any, shape: Shape) -> float:
+    try:
+        return float(max(pyo.value(a, exception=False), pyo.value(b, exception=False)))
+    except (TypeError, ValueError, ArithmeticError):  # the start lies outside the term's domain
+        return min(max(0.0, shape.low), shape.high)
+
+
+def plain_total(problem: Problem, objective: str, p: Any) -> Any:
+    """An objective written with Pyomo's `abs` and `Expr_if`: to be read, not given to a solver."""
+
+    def replay(formula: Formula, leaf: Callable[[Step], Any]) -> Any:
+        def kink(_: int, x: list[Any]) -> Any:
+            return abs(x[0]) if len(x) == 1 else (x[0] + x[1] + abs(x[0] - x[1])) / 2
+
+        return formula.evaluate(leaf, kink)
+
+    def rate(curve: Curve, x: Any) -> Any:
+        return curve.standard(x) + (replay(curve.formula, lambda _: x) if curve.formula else 0.0)
+
+    def amount(name: str, t: int, i: int) -> Any:
+        unit, x = problem.units[i], p[t, i]
+        if name != COST:
+            return problem.hours * sum(rate(curve, x) for curve in unit.curves(name))
+        whole = Fuel(problem.tables.p_min[t, i], problem.tables.p_max[t, i], unit.cost, unit.valve)
+        cheapest: Any = math.inf
+        for fuel in unit.fuels or [whole]:
+            cost = rate(fuel.cost, x) + abs(fuel.wave(x))
+            if unit.fuels:
+                covers = pyo.inequality(fuel.p_min - ROUNDING, x, fuel.p_max + ROUNDING)
+                cost = pyo.Expr_if(covers, pyo.Expr_if(cost <= cheapest, cost, cheapest), cheapest)
+            cheapest = cost
+        return problem.hours * cheapest
+
+    def leaf(step: Step) -> Any:
+        kind, *fields = step
+        if kind == "total":
+            return plain_total(problem, fields[0], p)
+        if kind == "demand":
+            return float(problem.tables.demand[fields[0]])
+        t, i = fields[-2], problem.unit_index[fields[-1]]
+        return p[t, i] if kind == "p" else amount(fields[0], t, i)
+
+    total = sum(amount(objective, t, i) for t, i in np.ndindex(p.shape))
+    return total + replay(problem.terms[objective], leaf) if objective in problem.terms else total

@@ -1,0 +1,178 @@
+"""The range and curvature of a formula, by interval arithmetic and convex composition rules.
+
+Every rule errs toward "not known": a wrong `convex` here would become a false `optimal`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eedmodel.model.curves import Curve
+from eedmodel.model.formula import LEAVES, Formula, Step
+
+INF = float("inf")
+
+
+class Shape(NamedTuple):
+    low: float
+    high: float
+    convex: bool = True
+    concave: bool = True
+
+    @property
+    def sign(self) -> int:
+        """1 if never negative, -1 if never positive, otherwise 0."""
+        return 1 if self.low >= 0 else -1 if self.high <= 0 else 0
+
+    @property
+    def constant(self) -> bool:
+        return self.low == self.high and self.convex and self.concave
+
+
+class Outer(NamedTuple):
+    """An operator over its operands' ranges: its own shape, and its slope (1, -1, 0) in each."""
+
+    shape: Shape
+    slopes: tuple[int, ...]
+
+
+def shape_sum(parts: Sequence[Shape]) -> Shape:
+    return _hull(
+        (sum(part.low for part in parts), sum(part.high for part in parts)),
+        all(part.convex for part in parts),
+        all(part.concave for part in parts),
+    )
+
+
+def _hull(values: Sequence[float], convex: bool, concave: bool) -> Shape:
+    if any(value != value for value in values):
+        return Shape(-INF, INF, convex, concave)
+    return Shape(float(min(values)), float(max(values)), convex, concave)
+
+
+def _product(a: Shape, b: Shape) -> Outer:
+    corners = [x * y if x and y else 0.0 for x in a[:2] for y in b[:2]]
+    linear = a.constant or b.constant
+    return Outer(_hull(corners, linear, linear), (b.sign, a.sign))
+
+
+def _power(a: Shape, n: float) -> Outer:
+    whole = n == round(n)
+    if n in (0, 1):
+        return Outer(Shape(a.low, a.high) if n else Shape(1.0, 1.0), (1, 0))
+    if n < 0 and a.low <= 0 and not (whole and a.high < 0):
+        return Outer(Shape(-INF, INF, False, False), (0, 0))
+    low = a.low if whole else max(a.low, 0.0)
+    values = [np.power(low, n), np.power(a.high, n), *([0.0] if low < 0 < a.high else [])]
+    rising = 1 if n > 0 else -1
+    if 0 < n < 1:
+        return Outer(_hull(values, False, True), (1, 0))
+    if a.sign > 0:
+        return Outer(_hull(values, True, False), (rising, 0))
+    if not whole:  # the domain cuts the range, and is convex only for a linear operand
+        return Outer(_hull(values, True, False), (0, 0))
+    if n % 2 == 0:
+        return Outer(_hull(values, True, False), (a.sign * rising, 0))
+    return Outer(_hull(values, False, a.sign < 0), (rising, 0))
+
+
+def _quotient(a: Shape, b: Shape) -> Outer:
+    inverse = _power(b, -1.0)
+    product = _product(a, inverse.shape)
+    convex = concave = b.constant and b.low != 0
+    if a.constant and not b.constant:
+        convex, concave = inverse.shape[2:] if a.low >= 0 else inverse.shape[:1:-1]
+    slopes = (inverse.shape.sign, a.sign * inverse.slopes[0])
+    return Outer(Shape(product.shape.low, product.shape.high, convex, concave), slopes)
+
+
+def _outer(step: Step, shapes: Sequence[Shape]) -> Outer:
+    kind, a, b = step[0], shapes[step[1]], shapes[step[-1]]
+    if kind == "add":
+        return Outer(_hull((a.low + b.low, a.high + b.high), True, True), (1, 1))
+    if kind == "mul" and step[1] == step[2]:
+        square = _power(a, 2.0)
+        return Outer(square.shape, square.slopes[:1] * 2)
+    if kind == "mul":
+        return _product(a, b)
+    if kind == "div":
+        return _quotient(a, b)
+    if kind == "pow":
+        return _power(a, b.low)
+    if kind == "max":
+        return Outer(Shape(max(a.low, b.low), max(a.high, b.high), True, False), (1, 1))
+    if kind == "abs":
+        values = [abs(a.low), abs(a.high), *([] if a.sign else [0.0])]
+        return Outer(_hull(values, True, False), (a.sign,))
+    if kind == "exp":
+        return Outer(_hull(np.exp(a[:2]).tolist(), True, False), (1,))
+    if kind in ("log", "sqrt"):
+        ends = getattr(np, kind)(np.maximum(a[:2], 0.0))
+        return Outer(_hull(ends.tolist(), False, True), (1,))
+    return Outer(Shape(-1.0, 1.0, False, False), (0,))
+
+
+class Analysis:
+    """The shape of every step of a formula, given the shapes of its leaves."""
+
+    def __init__(self, formula: Formula, leaf: Callable[[Step], Shape]) -> None:
+        self.formula = formula
+        self.shapes: list[Shape] = []
+        self._slopes: list[tuple[int, ...]] = []
+        with np.errstate(all="ignore"):
+            for step in formula.steps:
+                if step[0] == "const":
+                    shape, slopes = Outer(Shape(step[1], step[1]), ())
+                elif step[0] in LEAVES:
+                    shape, slopes = Outer(leaf(step), ())
+                else:
+                    shape, slopes = self._compose(step)
+                self.shapes.append(shape)
+                self._slopes.append(slopes)
+
+    @property
+    def shape(self) -> Shape:
+        return self.shapes[-1]
+
+    def _compose(self, step: Step) -> Outer:
+        (low, high, convex, concave), slopes = _outer(step, self.shapes)
+        for operand, slope in zip((self.shapes[k] for k in step[1:]), slopes, strict=True):
+            if operand.convex and operand.concave:
+                continue
+            convex &= operand.convex if slope > 0 else slope < 0 and operand.concave
+            concave &= operand.concave if slope > 0 else slope < 0 and operand.convex
+        return Outer(Shape(low, high, convex, concave), slopes)
+
+    def pressures(self, pressure: int) -> list[int]:
+        """Per step, 1 if lower is always at least as good, -1 if higher is, otherwise 0.
+
+        `pressure` says the same of the whole formula.
+        """
+        found: dict[int, int] = {len(self.shapes) - 1: pressure}
+        for index in reversed(range(len(self.shapes))):
+            operands = self.formula.steps[index][1:]
+            for operand, slope in zip(operands, self._slopes[index], strict=False):
+                passed = found.get(index, 0) * slope
+                found[operand] = passed if found.get(operand, passed) == passed else 0
+        return [found.get(index, 0) for index in range(len(self.shapes))]
+
+
+def curve_shape(curve: Curve, low: float, high: float) -> Shape:
+    """The shape of a curve for outputs from low to high."""
+    ends = np.array([low, high])
+    wave = curve.eta * np.exp(curve.delta * ends) if curve.eta else np.zeros(2)
+    bend, wave_bend = 2 * curve.c2 + 6 * curve.c3 * ends, curve.delta**2 * wave
+    square = np.array([low**2, high**2, 0.0 if low < 0 < high else low**2])
+    parts = [curve.c1 * ends, curve.c2 * square, curve.c3 * ends**3, wave]
+    shape = Shape(
+        curve.c0 + sum(float(part.min()) for part in parts),
+        curve.c0 + sum(float(part.max()) for part in parts),
+        bool(bend.min() + wave_bend.min() >= 0),
+        bool(bend.max() + wave_bend.max() <= 0),
+    )
+    if curve.formula is None:
+        return shape
+    return shape_sum([shape, Analysis(curve.formula, lambda _: Shape(low, high)).shape])
