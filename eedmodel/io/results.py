@@ -1,0 +1,83 @@
+"""Stored results. They carry their problem, and pass the verifier again when they are read."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, Literal
+
+from eedmodel.io.documents import Record, check_format, read_json, validated, write_json
+from eedmodel.io.schema import from_document, to_document
+from eedmodel.io.text import PathName
+from eedmodel.model.errors import InputError, located
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Answer, Result, judge
+
+FORMAT = 1
+
+
+class ResultRecord(Record):
+    """The keys of `Result.to_dict`."""
+
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    solver: str
+    objectives: dict[str, float | None]
+    value: float | None
+    units: list[str]
+    dispatch: list[list[float]] | None
+    lower_bound: float | None
+    gap: float | None
+    max_violation: float | None
+    violations: list[dict[str, Any]]
+    prices: dict[str, Any]
+    evaluations: int | None
+    history: list[list[float]]
+    seed: int | None
+    seconds: float
+    message: str
+    interrupted: bool
+
+
+def write_result(result: Result, path: PathName) -> None:
+    problem = to_document(result.problem)
+    write_json(path, {"format": FORMAT, "kind": "result", **result.to_dict(), "problem": problem})
+
+
+def load_result(path: PathName) -> Result:
+    """Read a result that `Result.save` or `solve --out` wrote, and verify it again."""
+    with located(path):
+        document = read_json(path)
+        check_format(document, FORMAT, "result")
+        with located("problem"):
+            problem = from_document(document.get("problem"))
+        envelope = ("format", "kind", "problem")
+        return result_from_dict(problem, {k: v for k, v in document.items() if k not in envelope})
+
+
+def result_from_dict(problem: Problem, document: Any) -> Result:
+    """The inverse of `Result.to_dict`. Figures that the dispatch does not bear out are refused."""
+    stored = validated(ResultRecord, document)
+    if any(len(pair) != 2 for pair in stored.history):
+        raise InputError("history: each entry must be a pair of evaluations and value")
+    answer = Answer(
+        dispatch=stored.dispatch,
+        lower_bound=stored.lower_bound,
+        infeasible=stored.status == "infeasible",
+        evaluations=stored.evaluations,
+        history=[(int(spent), best) for spent, best in stored.history],
+        prices=stored.prices,
+        interrupted=stored.interrupted,
+    )
+    # The gap tolerance was the caller's, so the stored gap stands in for it.
+    gap = (stored.gap or 0.0) + 1e-12 if stored.status == "optimal" else -1.0
+    result = judge(
+        problem, answer, solver=stored.solver, gap=gap, seed=stored.seed, seconds=stored.seconds
+    )
+    if result.status != stored.status:
+        why = f" ({result.message})" if result.message else ""
+        raise InputError(f"status: says {stored.status}, but verifies as {result.status}{why}")
+    for name, total in stored.objectives.items():
+        actual = result.objectives.get(name, math.nan)
+        if total is not None and not math.isclose(total, actual, rel_tol=1e-9, abs_tol=1e-12):
+            raise InputError(f"objectives.{name}: says {total}, but the dispatch gives {actual}")
+    return replace(result, message=stored.message)
