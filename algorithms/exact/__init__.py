@@ -1,1 +1,3 @@
 """Solvers that use derivatives or bounds."""
+
+NAMES = ("ipopt", "scip")

@@ -1,0 +1,153 @@
+"""Ipopt on nonsmooth problems: each output keeps to one smooth piece of its curve at a time.
+
+After a solve, outputs that press against the edge of their piece move on to the next one. Valve
+points are crossed all at once, which keeps the point feasible. Zones and fuels are jumps, and are
+tried one by one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eedmodel.algorithms.exact.local import LocalModel
+from eedmodel.algorithms.solver import Settings
+from eedmodel.formulations.pyomo_model import Pieces
+from eedmodel.formulations.segments import Segment, central_dispatch, segments
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Answer
+from eedmodel.model.verify import verify
+
+SOLVES = 40
+JUMPS = 6  # tried from one point before the search gives up
+AT_EDGE = 1e-5  # MW
+
+
+class _Trial(NamedTuple):
+    rank: tuple[bool, float]  # infeasible, then the violation or the goal
+    answer: Answer
+    pieces: Pieces
+    reduced_costs: Array
+
+
+def polish(problem: Problem, dispatch: Array, settings: Settings) -> Answer:
+    """The local optimum on the pieces that hold `dispatch`, with prices. It may be no better."""
+    search = _Search(problem, settings)
+    return search.solve(search.pieces_at(dispatch), dispatch).answer
+
+
+def search_pieces(problem: Problem, settings: Settings) -> Answer:
+    """Start from `settings.start`, or from the optimum without ripples and zones."""
+    search = _Search(problem, settings)
+    try:
+        search.run()
+    except KeyboardInterrupt:
+        search.interrupted = True
+    answer = search.best.answer if search.best else Answer()
+    return replace(answer, interrupted=search.interrupted)
+
+
+class _Search:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.segments = [
+            [segments(problem, t, i) for i in range(len(problem.units))]
+            for t in range(problem.intervals)
+        ]
+        self.best: _Trial | None = None
+        self.interrupted = False
+        self.solves = 0
+
+    @property
+    def may_go_on(self) -> bool:
+        return self.solves < SOLVES and self.settings.remaining > 0 and not self.interrupted
+
+    def run(self) -> None:
+        if not all(parts for row in self.segments for parts in row):
+            return
+        start = self.settings.start if self.settings.start is not None else self._relaxed_optimum()
+        best = self.best = self.solve(self.pieces_at(start), start)
+        if best.rank[0] and self.may_go_on:
+            from eedmodel.formulations.repair import Repairer
+
+            start = Repairer(self.problem)(start)
+            self._try(self.pieces_at(start), start)
+        improved = True
+        while improved:
+            best = self.best
+            trials = (
+                self._try(p, best.answer.dispatch) for p in self._moves(best) if self.may_go_on
+            )
+            improved = any(trials)
+
+    def _relaxed_optimum(self) -> Array:
+        centre = central_dispatch(self.problem)
+        whole = [
+            [
+                replace(piece, low=parts[0].low, high=max(p.high for p in parts), valve=None)
+                for piece, parts in zip(*rows, strict=True)
+            ]
+            for rows in zip(self.pieces_at(centre), self.segments, strict=True)
+        ]
+        dispatch: Array = self.solve(whole, centre).answer.dispatch
+        return dispatch
+
+    def pieces_at(self, dispatch: Array) -> Pieces:
+        return [
+            [_nearest(parts, p).piece_at(p) for parts, p in zip(*rows, strict=True)]
+            for rows in zip(self.segments, dispatch.tolist(), strict=True)
+        ]
+
+    def solve(self, pieces: Pieces, start: Array) -> _Trial:
+        model = LocalModel(self.problem, self.settings, pieces, start)
+        answer = model.solve(self.settings)
+        self.solves += 1
+        self.interrupted |= answer.interrupted
+        verdict = verify(self.problem, answer.dispatch)
+        duals = model.solution.bound_duals if model.solution else {}
+        reduced = np.reshape([duals.get(p, 0.0) for p in model.formulation.p.flat], start.shape)
+        rank = (not verdict.feasible, verdict.value if verdict.feasible else verdict.max_violation)
+        return _Trial(rank, answer, pieces, reduced)
+
+    def _try(self, pieces: Pieces, start: Array) -> bool:
+        trial = self.solve(pieces, start)
+        if self.best is not None:
+            infeasible, measure = self.best.rank
+            if trial.rank >= (infeasible, measure - 1e-9 * abs(measure)):
+                return False
+        self.best = trial
+        return True
+
+    def _moves(self, trial: _Trial) -> Iterator[Pieces]:
+        crossings, jumps = {}, []
+        for (t, i), reduced in np.ndenumerate(trial.reduced_costs):
+            piece, p = trial.pieces[t][i], trial.answer.dispatch[t, i]
+            edge, way = (piece.high, 1) if reduced < 0 else (piece.low, -1)
+            probe = edge + way * AT_EDGE
+            beyond = [
+                s for s in self.segments[t][i] if (s.high >= probe if way > 0 else s.low <= probe)
+            ]
+            if abs(p - edge) > AT_EDGE or not beyond:
+                continue
+            neighbour = _nearest(beyond, probe).piece_at(probe)
+            if neighbour.cost is piece.cost and neighbour.distance(edge) < AT_EDGE:
+                crossings[t, i] = neighbour
+            else:
+                jumps.append((-abs(reduced), t, i, neighbour))
+        changes = [crossings] if crossings else []
+        changes += [{(t, i): piece} for _, t, i, piece in sorted(jumps)[:JUMPS]]
+        for change in changes:
+            yield [
+                [change.get((t, i), piece) for i, piece in enumerate(row)]
+                for t, row in enumerate(trial.pieces)
+            ]
+
+
+def _nearest(parts: list[Segment], p: float) -> Segment:
+    if len(parts) == 1:
+        return parts[0]
+    return min(parts, key=lambda s: (s.distance(p), s.rate(min(max(p, s.low), s.high))))

@@ -1,0 +1,3 @@
+"""Population heuristics as pymoo algorithms."""
+
+NAMES = ("pso",)

@@ -1,0 +1,120 @@
+"""Runs a solver: checks before, verification after. Every result comes through here."""
+
+from __future__ import annotations
+
+import math
+import secrets
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from eedmodel.algorithms.registry import get_solver
+from eedmodel.algorithms.screening import obvious_cause
+from eedmodel.algorithms.solver import DEFAULT_EVALUATIONS, Settings, Solver
+from eedmodel.model.errors import InputError, located, number, positive, unknown_name, whole
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import DEFAULT_GAP, Answer, Result, judge
+
+
+def solve(
+    problem: Problem,
+    solver: str = "auto",
+    *,
+    seed: int | None = None,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    **options: Any,
+) -> Result:
+    """Solve a problem and verify the answer. Ctrl-C returns the best that was found.
+
+    `seed` and `evaluations` (20,000) are for heuristics; without a seed, one is drawn and
+    recorded. `gap` is the relative gap that earns `optimal`. Other keywords are the solver's own.
+    """
+    run = Run(solver, seed=seed, evaluations=evaluations, time_limit=time_limit, gap=gap)
+    return run.with_options(options)(problem)
+
+
+class Run:
+    """A solver with checked settings, to be called on one problem or on a series of them.
+
+    The time limit applies to each call. Solvers keep reusable models between calls.
+    """
+
+    def __init__(
+        self,
+        solver: str = "auto",
+        *,
+        seed: int | None = None,
+        evaluations: int | None = None,
+        time_limit: float | None = None,
+        gap: float = DEFAULT_GAP,
+    ) -> None:
+        self.name = solver
+        self.solver = get_solver(solver)
+        if time_limit is None:
+            time_limit = self.solver.default_time_limit
+        self.time_limit = math.inf if time_limit == math.inf else positive(time_limit, "time limit")
+        budget = DEFAULT_EVALUATIONS if evaluations is None else evaluations
+        self.settings = Settings(
+            seed=secrets.randbits(31) if seed is None else whole(seed, "seed"),
+            evaluations=whole(budget, "evaluations", least=1),
+            gap=number(gap, "gap", least=0),
+            options=self.solver.options,
+        )
+
+    def with_options(self, options: Mapping[str, Any]) -> Run:
+        for key in options:
+            if key not in self.solver.options:
+                with located(f"solver {self.name}"):
+                    raise unknown_name("parameter", key, self.solver.options)
+        self.settings = replace(self.settings, options={**self.solver.options, **options})
+        return self
+
+    def __call__(
+        self, problem: Problem, *, start: Array | None = None, explain: bool = True
+    ) -> Result:
+        """`explain=False` skips the search for the cause of a proven infeasibility."""
+        if not isinstance(problem, Problem):
+            raise InputError(f"expected a Problem, not {problem!r}; eedmodel.load reads a case")
+        began = time.monotonic()
+        settings = replace(self.settings, start=start, deadline=began + self.time_limit)
+        answer = self._answer(problem.anonymous, settings, explain)
+        return judge(
+            problem,
+            answer,
+            solver=answer.solver or self.name,
+            gap=settings.gap,
+            seed=None if self.solver.exact else settings.seed,
+            seconds=time.monotonic() - began,
+        )
+
+    def _answer(self, problem: Problem, settings: Settings, explain: bool) -> Answer:
+        if cause := obvious_cause(problem):
+            return Answer(infeasible=True, message=cause)
+        if reason := self.solver.declines(problem):
+            raise InputError(f"solver {self.name} declines this problem: {reason}. Try auto")
+        answer = attempt(self.solver, problem, settings)
+        if not self.solver.exact:
+            return replace(answer, lower_bound=None, infeasible=False)
+        if answer.infeasible and explain:
+            from eedmodel.algorithms.diagnosis import find_cause
+
+            try:
+                return replace(answer, message=find_cause(problem, settings) or answer.message)
+            except KeyboardInterrupt:
+                return replace(answer, interrupted=True)
+        return answer
+
+
+def attempt(solver: Solver, problem: Problem, settings: Settings) -> Answer:
+    """Solvers catch Ctrl-C where they hold a point; this catches it anywhere else."""
+    try:
+        answer = solver.solve(problem, settings)
+    except KeyboardInterrupt:
+        return Answer(message="interrupted", interrupted=True)
+    if not isinstance(answer, Answer):
+        raise InputError(f"a solver must return an eedmodel.Answer, not {type(answer).__name__}")
+    return answer

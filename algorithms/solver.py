@@ -1,0 +1,65 @@
+"""What a solver is, and what it is given."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import DEFAULT_GAP, Answer
+
+DEFAULT_TIME_LIMIT = 60.0
+DEFAULT_EVALUATIONS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """One run's limits. `options` holds the solver's parameters, with defaults filled in.
+
+    A caller that solves many similar problems may pass a `start`, and the same `workspace` each
+    time, in which solvers keep models for reuse.
+    """
+
+    seed: int = 0
+    evaluations: int = DEFAULT_EVALUATIONS
+    gap: float = DEFAULT_GAP
+    deadline: float = math.inf  # on the clock of time.monotonic
+    options: Mapping[str, Any] = field(default_factory=dict)
+    start: Array | None = None
+    workspace: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; infinite without a time limit."""
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def time_limit(self) -> float | None:
+        return None if math.isinf(self.deadline) else self.remaining
+
+    def within(self, seconds: float) -> Settings:
+        """The same settings for a step that may take this long at most."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+
+class Solver:
+    """Subclass this, write `solve`, and pass an instance to `eedmodel.register_solver`."""
+
+    description: str = ""
+    #: An exact solver is deterministic and may prove; any other draws on the seed and never does.
+    exact: bool = False
+    #: The parameters that it takes, with their defaults. Any other is refused.
+    options: Mapping[str, Any] = {}
+    #: Seconds after which it stops if the caller sets no limit.
+    default_time_limit: float = math.inf
+
+    def declines(self, problem: Problem) -> str | None:
+        """Why it cannot take this problem, or None if it can."""
+        return None
+
+    def solve(self, problem: Problem, settings: Settings) -> Answer:
+        raise NotImplementedError
