@@ -1,0 +1,111 @@
+"""What is shown of a problem or a result, whether on the terminal or in a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Result
+from eedmodel.report.figures import figure
+
+
+class Section(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+def labelled(problem: Problem, objective: str) -> str:
+    """An objective's name with its unit, such as `NOx (lb)`."""
+    unit = problem.unit_of(objective)
+    return f"{objective} ({unit})" if unit else objective
+
+
+def features(problem: Problem) -> list[str]:
+    units = problem.units
+    present = {
+        "valve points": any(u.valve or any(fuel.valve for fuel in u.fuels) for u in units),
+        "fuels": any(unit.fuels for unit in units),
+        "zones": any(unit.zones for unit in units),
+        "ramps": problem.tables.has_ramps,
+        "losses": problem.loss is not None,
+        "reserve": problem.tables.reserve.any(),
+        "caps": problem.caps,
+        "own constraints": problem.rules,
+        "own terms": problem.terms,
+    }
+    return [name for name, there in present.items() if there]
+
+
+def problem_facts(problem: Problem) -> list[tuple[str, str]]:
+    demand = problem.tables.demand
+    span = " to ".join(dict.fromkeys(f"{value:g}" for value in (demand.min(), demand.max())))
+    facts = {
+        "case": problem.name,
+        "size": f"{len(problem.units)} units, {problem.intervals} × {problem.hours:g} h",
+        "demand": f"{span} MW",
+        "minimize": problem.goal_label,
+        "objectives": ", ".join(labelled(problem, name) for name in problem.objectives),
+        "with": ", ".join(features(problem)),
+        "source": problem.source,
+        "notes": problem.notes,
+    }
+    return [(name, text) for name, text in facts.items() if text]
+
+
+def result_facts(result: Result) -> list[tuple[str, str]]:
+    problem = result.problem
+    facts = [("case", problem.name), ("source", problem.source), ("status", result.status)]
+    facts += [("solver", result.solver), ("minimize", problem.goal_label)]
+    facts += [(labelled(problem, name), figure(total)) for name, total in result.objectives.items()]
+    optional: list[tuple[str, Any, Callable[[Any], str]]] = [
+        ("goal", None if problem.goal_label in problem.objectives else result.value, figure),
+        ("lower bound", result.lower_bound, figure),
+        ("gap", result.gap, "{:.2g}".format),
+        ("max violation", result.max_violation, "{:.2g}".format),
+        ("evaluations", result.evaluations, str),
+        ("seed", result.seed, str),
+        ("seconds", result.seconds, "{:.3f}".format),
+    ]
+    facts += [(name, write(value)) for name, value, write in optional if value is not None]
+    for name, price in result.prices.get("caps", {}).items():
+        facts.append((f"price of the {name} cap", figure(price)))
+    if problem.intervals == 1:
+        facts += [(name, figure(values[0])) for name, values in _by_interval(result)]
+    return [(name, text) for name, text in [*facts, ("message", result.message)] if text]
+
+
+def _by_interval(result: Result) -> Iterator[tuple[str, Any]]:
+    problem = result.problem
+    if result.outputs is not None and problem.loss:
+        yield "loss (MW)", problem.loss(result.outputs)
+    if "demand" in result.prices:
+        yield "price per MWh", np.round(result.prices["demand"], 9)
+    for name, prices in result.prices.get("interval_caps", {}).items():
+        yield f"price of the {name} cap per interval", prices
+
+
+def result_sections(result: Result) -> Iterator[Section]:
+    problem, outputs = result.problem, result.outputs
+    if outputs is None:
+        return
+    title = "Dispatch (MW)" if result.feasible else "Closest miss, not feasible (MW)"
+    megawatts = [[f"{p + 0.0:.4f}" for p in row] for row in np.round(outputs, 4)]
+    if problem.intervals == 1:
+        names = problem.curve_objectives
+        amounts = [problem.tables.amounts(name, outputs)[0] for name in names]
+        header = ["unit", "output", *(labelled(problem, name) for name in names)]
+        yield Section(
+            title, header, list(zip(problem.unit_names, megawatts[0], *amounts, strict=True))
+        )
+    else:
+        extra = dict(_by_interval(result))
+        rows = [[t + 1, *row, *(v[t] for v in extra.values())] for t, row in enumerate(megawatts)]
+        yield Section(title, ["interval", *problem.unit_names, *extra], rows)
+    if result.violations:
+        yield Section(
+            "Violations", ["kind", "what"], [(v.kind, v.message) for v in result.violations]
+        )

@@ -1,0 +1,88 @@
+"""Text and tables on the terminal. Users' text is never read as markup or as escape codes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TextColumn
+from rich.table import Table
+from rich.text import Text
+
+from eedmodel.report.figures import figure
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_GAP = 3  # between columns
+
+
+def plain(text: object) -> str:
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def console(*, stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def say(text: object = "", *, style: str = "", stderr: bool = False) -> None:
+    console(stderr=stderr).print(Text(plain(text), style=style), soft_wrap=True)
+
+
+def show_table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], *, title: str = "", prose: bool = False
+) -> None:
+    """Numbers are never cut: columns that do not fit go on below, after the first one again.
+
+    With `prose`, the last column holds sentences, and wraps.
+    """
+    body = [list(row) for row in rows]
+    cells = [[plain(figure(cell)).replace("\n", " ") for cell in row] for row in [header, *body]]
+    widths = [max(cell_len(row[k]) for row in cells) + _GAP for k in range(len(header))]
+    if prose:
+        widths[-1] = min(widths[-1], 30)
+    screen = console()
+    say()
+    if title:
+        say(title, style="bold")
+    for group in _column_groups(widths, screen.width):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for k in group:
+            numeric = all(_looks_numeric(row[k]) for row in cells[1:])
+            wraps = prose and k == len(header) - 1
+            justify: Any = "right" if numeric else "left"
+            table.add_column(Text(cells[0][k]), justify=justify, no_wrap=not wraps, overflow="fold")
+        for row in cells[1:]:
+            table.add_row(*(Text(row[k]) for k in group))
+        if group[1:2] > [1]:
+            say()
+        screen.print(table, width=max(screen.width, sum(widths[k] for k in group)), crop=False)
+
+
+def _looks_numeric(text: str) -> bool:
+    return not text or re.fullmatch(r"[-+]?(inf|[\d.]*(e[-+]?\d+)?)%?", text) is not None
+
+
+def _column_groups(widths: Sequence[int], room: int) -> list[list[int]]:
+    groups = [[0]]
+    for k in range(1, len(widths)):
+        if len(groups[-1]) > 1 and sum(widths[j] for j in groups[-1]) + widths[k] > room + _GAP:
+            groups.append([0])
+        groups[-1].append(k)
+    return groups
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Any]:
+    """Yields `report(done, total)`. The bar goes to standard error, and only on a terminal."""
+    screen = console(stderr=True)
+    _, bar, _, remaining = Progress.get_default_columns()
+    columns = (TextColumn("{task.description}", markup=False), bar, MofNCompleteColumn(), remaining)
+    with Progress(
+        *columns, console=screen, transient=True, disable=not screen.is_terminal
+    ) as shown:
+        task = shown.add_task(plain(title), total=None)
+        yield lambda done, total: shown.update(task, completed=done, total=total)
