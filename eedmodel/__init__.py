@@ -56,6 +56,16 @@ _HOMES = {
     "solve": "algorithms.run",
     "solvers": "algorithms.registry",
     "verify": "model.verify",
+    "Heuristic": "algorithms.heuristics.solvers",
+    "check": "studies.audit",
+    "compare": "studies.comparison",
+    "compromise": "studies.tradeoffs",
+    "front": "studies.tradeoffs",
+    "load_compromise": "studies.tradeoffs",
+    "payoff": "studies.tradeoffs",
+    "price_penalty": "studies.tradeoffs",
+    "solve_sequential": "studies.tradeoffs",
+    "weighted_sum": "studies.tradeoffs",
 }
 __all__ = ["math", *_HOMES]
 

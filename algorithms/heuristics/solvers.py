@@ -27,7 +27,8 @@ class Swarm(Solver):
         swarm.next()
         while swarm.has_next() and settings.remaining:
             swarm.next()
-        return replace(encoded.answer(swarm.opt[0].X), evaluations=swarm.evaluator.n_eval)
+        best: Answer = encoded.answer(swarm.opt[0].X)
+        return replace(best, evaluations=swarm.evaluator.n_eval)
 
 
 SOLVERS = {"pso": Swarm()}
