@@ -49,6 +49,7 @@ class Problem:
     _: KW_ONLY
     hours: float = 1.0
     loss: Loss | None = None
+    network: Any = None
     reserve: float | Sequence[float] | None = None
     caps: Sequence[Cap] = ()
     name: str = ""
