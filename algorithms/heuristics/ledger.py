@@ -1,0 +1,85 @@
+"""The problem as a heuristic sees it: every evaluation is counted, and the best is kept."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem as PymooProblem
+
+from eedmodel.algorithms.heuristics.base import repaired
+from eedmodel.algorithms.heuristics.points import Points
+from eedmodel.algorithms.solver import Settings
+from eedmodel.model.frozen import Array
+
+HISTORY_LENGTH = 250
+
+
+class Stop(BaseException):
+    """The budget or the time is spent. No algorithm's `except Exception` may hold it up."""
+
+
+class Ledger(PymooProblem):
+    """Counting here, and not in the algorithm, holds whatever the algorithm does."""
+
+    def __init__(self, encoded: Any, settings: Settings) -> None:
+        super().__init__(
+            n_var=encoded.n_var,
+            n_obj=encoded.n_obj,
+            n_ieq_constr=encoded.n_ieq_constr,
+            xl=encoded.xl,
+            xu=encoded.xu,
+            vtype=float,
+        )
+        self.repair = encoded.repair
+        self.repairs = False  # on behalf of an algorithm that does not
+        self.spent = 0
+        self.best: Points | None = None
+        self.latest: Points | None = None
+        self._encoded = encoded
+        self._budget, self._deadline = settings.evaluations, settings.deadline
+        self._improvements: list[tuple[int, float]] = []
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Ledger:
+        """A copy would keep a count of its own."""
+        return self
+
+    @property
+    def is_closed(self) -> bool:
+        """The first batch is let through however late, so that there is a point to return."""
+        return self.spent >= self._budget or (self.spent > 0 and time.monotonic() >= self._deadline)
+
+    def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        if self.is_closed:
+            raise Stop
+        asked, X = len(X), np.asarray(X[: self._budget - self.spent], dtype=float)
+        if self.repairs:
+            # pymoo's evaluator stores whatever comes back, so the individuals are repaired too.
+            X = out["X"] = repaired(self.repair, self._encoded, np.clip(X, self.xl, self.xu))
+        out["F"], out["G"] = self._encoded.evaluate_arrays(X)
+        self._record(Points.of(X, out["F"], out["G"]))
+        if len(X) < asked:
+            raise Stop
+
+    def _record(self, batch: Points) -> None:
+        before, best = self.spent, self.best
+        self.spent, self.latest = before + len(batch), batch
+        if best is not None and not batch._beats(best).any():
+            return
+        self.best = batch[batch._order()[0]]
+        record = self._improvements[-1][1] if self._improvements else np.inf
+        values = np.where(batch.violation <= 0, batch.f, np.inf)
+        for k in np.flatnonzero(values < record).tolist():
+            if values[k] < record:
+                record = float(values[k])
+                self._improvements.append((before + k + 1, record))
+
+    def history(self) -> list[tuple[int, float]]:
+        """Every improvement; of very many, the first and the last of each stretch of the run."""
+        found = self._improvements
+        if len(found) <= HISTORY_LENGTH:
+            return found
+        counts = [spent for spent, _ in found]
+        marks = np.geomspace(counts[0], counts[-1], HISTORY_LENGTH)
+        return [found[k - 1] for k in np.unique(np.searchsorted(counts, marks, side="right"))]
