@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import json
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from itertools import accumulate
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from eedmodel.io.limits import DIGITS, NESTING
 from eedmodel.io.text import PathName, read_text, write_text
 from eedmodel.model.errors import InputError, unknown_name
 
@@ -19,18 +23,68 @@ class Record(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
 
-def read_json(path: PathName) -> Any:
+_STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
+_JSON_TEXT = re.compile(f"({_STRING})")
+_LONG_STRING = r'"{3}(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|' + r"'{3}.*?(?:'{3,5}|\Z)"
+_TOML_TEXT = re.compile(rf"({_LONG_STRING}|{_STRING}|'[^'\n]*'?|#[^\n]*)", re.DOTALL)
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009\u3000", "--    ", "\u200b\ufeff")
+
+
+def read_json(path: PathName, *, exact: bool = False) -> Any:
+    """With `exact`, decimals are `Decimal`s, which keep the digits that were written."""
+    return parse_json(read_text(path), exact=exact)
+
+
+def parse_json(text: str, *, exact: bool = False) -> Any:
+    text = _screened(text, _JSON_TEXT)
     try:
-        return json.loads(read_text(path), object_pairs_hook=_without_repeats)
+        return json.loads(
+            text, object_pairs_hook=_without_repeats, parse_float=Decimal if exact else None
+        )
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: {error.msg}{_hint(text, error.pos)}"
+        ) from None
+    except ArithmeticError:
+        raise InputError("holds a number that is out of range") from None
+
+
+def _hint(text: str, position: int) -> str:
+    here = text[position : position + 1]
+    if here in ("“", "”", "'"):
+        return '; JSON needs straight double quotes (")'
+    if here in ("/", "#"):
+        return "; JSON has no comments, but TOML has"
+    if here in ("]", "}") and text[:position].rstrip().endswith(","):
+        return "; remove the comma before this bracket"
+    return "; decimals need a point" if here.isdigit() and text[position - 1] == "," else ""
 
 
 def read_toml(path: PathName) -> Any:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(_screened(read_text(path), _TOML_TEXT))
     except tomllib.TOMLDecodeError as error:
         raise InputError(str(error)) from None
+
+
+def _screened(text: str, literal: re.Pattern[str]) -> str:
+    """The text with plain minus signs and spaces outside its strings, if within the limits."""
+    parts = literal.split(text)
+    if not text.isascii():
+        parts[::2] = [part.translate(_TYPOGRAPHY) for part in parts[::2]]
+    code = "s".join(parts[::2]).encode()
+    if b"0" * (DIGITS + 1) in code.translate(bytes.maketrans(b"123456789", b"0" * 9)):
+        raise InputError(f"holds a number of more than {DIGITS} digits")
+    brackets = code.translate(None, bytes(set(range(256)) - set(b"[]{}")))
+    depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
+    # TOML nests by dotted keys too.
+    if any(depth > NESTING for depth in depths) or (literal is _TOML_TEXT and _has_long_key(code)):
+        raise InputError(f"is nested more than {NESTING} levels deep")
+    return "".join(parts)
+
+
+def _has_long_key(code: bytes) -> bool:
+    return b"." * NESTING in code.translate(None, bytes(set(range(256)) - set(b".,=\n")))
 
 
 def write_json(path: PathName, document: Any) -> None:

@@ -2,26 +2,118 @@
 
 from __future__ import annotations
 
+import codecs
 import os
+import re
 import secrets
+import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from os import PathLike
 from pathlib import Path
 
+from eedmodel.io.limits import FILE_BYTES, at_most
 from eedmodel.model.errors import InputError
 
 PathName = str | PathLike[str]
 
+_MARKS = (  # UTF-32 first, as its mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_code_page: ContextVar[str | None] = ContextVar("code_page", default=None)
 
-def read_text(path: PathName) -> str:
+
+class InputWarning(UserWarning):
+    """The input was read, but may not say what its author meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def read_bytes(path: PathName) -> bytes:
     """Errors do not name the file: callers wrap their whole reading in `located(path)`."""
     try:
-        return Path(path).read_text(encoding="utf-8-sig")
+        status = Path(path).stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError("is a folder, not a file")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("is a pipe or a device; save the data to a file first")
+        at_most(status.st_size, FILE_BYTES, "bytes")
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+@contextmanager
+def code_page(encoding: str | None) -> Iterator[None]:
+    """Inside, files that are not Unicode are read in this encoding."""
+    try:
+        "a".encode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding '{encoding}'; try cp1252, cp1251 or gbk") from None
+    token = _code_page.set(encoding)
+    try:
+        yield
+    finally:
+        _code_page.reset(token)
+
+
+def read_text(path: PathName) -> str:
+    """The text of a file in any common encoding, with every line ending in a line feed."""
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("is a workbook or an archive, not text; a workbook must end in .xlsx")
+    encoding = _unicode_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        raise InputError(f"is not UTF-8 text (byte {error.start})") from None
+        if encoding:
+            raise InputError(f"is not valid {encoding} text (byte {error.start})") from None
+        text = _from_code_page(data, path)
+    if _BINARY.search(text.rstrip("\0")):
+        raise InputError("is a binary file, not text")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if not text.strip():
+        raise InputError("is empty")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero beside each ASCII character.
+    even, odd = data[0:512:2], data[1:512:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) <= len(letters) / 8:
+            return encoding
+    return None
+
+
+def _from_code_page(data: bytes, path: PathName) -> str:
+    if encoding := _code_page.get():
+        try:
+            return data.decode(encoding)
+        except UnicodeError:
+            raise InputError(f"is neither Unicode nor {encoding} text") from None
+    text = data.decode("cp1252", errors="replace")
+    sample = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text)
+    if sample and not _BINARY.search(text):
+        line = text.count("\n", 0, sample.start()) + 1
+        warn(
+            f"{path}: is not Unicode, and was read as Windows-1252, so line {line} has "
+            f"'{sample[0][:60]}'. If that is wrong, name the code page (--encoding cp1251) "
+            "or save the file as UTF-8"
+        )
+    return text
 
 
 @contextmanager
