@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import pyomo.core as pyo
 
 from eedmodel.algorithms.auto import Auto
+from eedmodel.algorithms.exact.overload import closest_miss
 from eedmodel.algorithms.exact.scip import run_scip
 from eedmodel.algorithms.screening import balance_cause
 from eedmodel.algorithms.solver import Settings
@@ -34,7 +35,15 @@ class _Requirement(NamedTuple):
 
 def find_cause(problem: Problem, settings: Settings) -> str | None:
     settings = Settings(deadline=settings.deadline).within(SECONDS)
-    return _cap_cause(problem, settings) or _first_unmet(problem, settings)
+    otherwise = _overload if problem.network else _first_unmet
+    return _cap_cause(problem, settings) or otherwise(problem, settings)
+
+
+def _overload(problem: Problem, settings: Settings) -> str | None:
+    closest = closest_miss(problem, settings)
+    if closest.interrupted:
+        raise KeyboardInterrupt
+    return closest.message if closest.infeasible else None
 
 
 def _cap_cause(problem: Problem, settings: Settings) -> str | None:

@@ -14,7 +14,12 @@ def merged(problem: Problem, earlier: Answer, later: Answer) -> tuple[Answer, Re
     results = [judge(problem, answer, solver="") for answer in (later, earlier)]
     best = later
     if _rank(results[1], margin=1e-9) < _rank(results[0]):
-        best = replace(later, dispatch=earlier.dispatch, prices=earlier.prices)
+        best = replace(
+            later,
+            dispatch=earlier.dispatch,
+            operating_point=earlier.operating_point,
+            prices=earlier.prices,
+        )
     bounds = [result.lower_bound for result in results if result.lower_bound is not None]
     best = replace(best, lower_bound=max(bounds, default=None))
     return best, judge(problem, best, solver="")

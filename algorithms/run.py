@@ -97,6 +97,8 @@ class Run:
         if reason := self.solver.declines(problem):
             raise InputError(f"solver {self.name} declines this problem: {reason}. Try auto")
         answer = attempt(self.solver, problem, settings)
+        if problem.network and not problem.network.dc:
+            answer = _with_voltages(problem, answer, settings)
         if not self.solver.exact:
             return replace(answer, lower_bound=None, infeasible=False)
         if answer.infeasible and explain:
@@ -107,6 +109,20 @@ class Run:
             except KeyboardInterrupt:
                 return replace(answer, interrupted=True)
         return answer
+
+
+def _with_voltages(problem: Problem, answer: Answer, settings: Settings) -> Answer:
+    """A user's solver may give outputs alone."""
+    if answer.dispatch is None or answer.operating_point is not None or answer.interrupted:
+        return answer
+    from eedmodel.algorithms.completion import complete
+
+    try:
+        found = complete(problem, answer.dispatch, settings=replace(settings, options={}))
+    except InputError:  # not a dispatch at all, which the judge will say
+        return answer
+    message = "; ".join(filter(None, (answer.message, found.message)))
+    return replace(answer, operating_point=found.operating_point, message=message)
 
 
 def attempt(solver: Solver, problem: Problem, settings: Settings) -> Answer:

@@ -51,6 +51,10 @@ def _delivered(problem: Problem, p: Array) -> Array:
 
 
 def _demand_out_of_reach(problem: Problem) -> str | None:
+    if problem.network:
+        from eedmodel.algorithms.bottleneck import bottleneck
+
+        return bottleneck(problem)
     if not _more_output_delivers_more(problem):
         return None
     demand = problem.tables.demand
@@ -70,7 +74,7 @@ def balance_cause(problem: Problem, t: int, shortfall: float, qualifier: str = "
 def _reserve_out_of_reach(problem: Problem) -> str | None:
     tables = problem.tables
     most = np.minimum(tables.p_max - tables.reach[0], tables.ramp_up).sum(axis=1)
-    if problem.loss is None:
+    if problem.loss is None and problem.network is None:
         most = np.minimum(most, tables.p_max.sum(axis=1) - tables.demand)
     for t in np.flatnonzero((tables.reserve > 0) & (tables.reserve > most + TOLERANCE))[:1]:
         return (

@@ -14,17 +14,22 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from eedmodel.formulations.network.ac import AcRows
+from eedmodel.formulations.network.dc import DcRows
+from eedmodel.formulations.network.rows import NetworkRows
 from eedmodel.formulations.pyomo_terms import Terms, plain_total
 from eedmodel.formulations.segments import Segment, allowed_ranges, central_dispatch, segments
 from eedmodel.formulations.structure import Structure, rule_pressure
 from eedmodel.model.evaluation import Evaluation
 from eedmodel.model.formula import Formula, Step
 from eedmodel.model.frozen import Array
+from eedmodel.model.network.point import OperatingPoint
 from eedmodel.model.problem import Problem
 from eedmodel.model.tables import TOLERANCE
 from eedmodel.model.unit import COST
 
 Pieces = Sequence[Sequence[Segment]]
+LARGEST_NETWORK_BASE = 100.0  # MW; on a larger one, solvers' tolerances would exceed the verifier's
 
 
 def to_pyomo(problem: Problem) -> Any:
@@ -65,6 +70,9 @@ class PyomoFormulation:
         self._pieces = pieces
         largest = max(float(np.abs(side).max()) for side in problem.tables.reach)
         self.base = 10.0 ** math.floor(math.log10(largest)) if largest else 1.0
+        self.network: NetworkRows | None = None
+        if problem.network:
+            self.base = min(problem.network.base_mva, LARGEST_NETWORK_BASE)
         self._amounts: dict[tuple[str, int, int], Any] = {}
         self._choices: dict[tuple[int, int], list[Segment]] = {}
 
@@ -130,6 +138,9 @@ class PyomoFormulation:
 
     def _add_balance(self) -> None:
         model, loss, base = self.model, self.problem.loss, self.base
+        if network := self.problem.network:
+            self.network = (DcRows if network.dc else AcRows)(self.problem, model, self.p, base)
+            return
         model.balance = pyo.Constraint(model.intervals, doc="generation − loss = demand")
         for t, demand in enumerate(self.problem.tables.demand.tolist()):
             p = self.p[t]
@@ -269,7 +280,9 @@ class PyomoFormulation:
                 else:
                     self.model.cap_limit[cap.name] = limit
 
-    def start_from(self, dispatch: Array) -> None:
+    def start_from(self, dispatch: Array, point: OperatingPoint | None = None) -> None:
+        if self.network and point:
+            self.network.start_from(point)
         values = np.clip(dispatch, self._low, self._high) / self.base
         for p, value in zip(self.p.flat, values.ravel().tolist(), strict=True):
             p.set_value(value, skip_validation=True)
@@ -285,15 +298,18 @@ class PyomoFormulation:
         dispatch: Array = np.clip(values * self.base, low, high)
         return dispatch
 
+    def operating_point(self) -> OperatingPoint | None:
+        return self.network.point() if self.network else None
+
     def prices(self, duals: Any) -> dict[str, Any]:
         """Marginal prices in the goal's units, from d(objective)/d(bound) of each row."""
         model, scale = self.model, self.goal_scale
         per_mwh = scale * self.base * self.problem.hours
-        prices: dict[str, Any] = {
-            "demand": [duals[row] / per_mwh for row in model.balance.values()],
-            "caps": {},
-            "interval_caps": {},
-        }
+        if self.network:
+            prices = self.network.prices(duals, per_mwh)
+        else:
+            prices = {"demand": [duals[row] / per_mwh for row in model.balance.values()]}
+        prices |= {"caps": {}, "interval_caps": {}}
         for cap, scales in zip(self.problem.caps, self.cap_scales, strict=True):
             if cap.per_interval:
                 rows = [model.interval_cap[cap.name, t] for t in model.intervals]

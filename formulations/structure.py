@@ -76,6 +76,7 @@ class Structure:
         """
         problem = self.problem
         for present, name in (
+            (problem.network and not problem.network.dc, "an AC network"),
             (self.has_valves, "valve points"),
             (self.has_fuels, "several fuels"),
             (self.has_zones, "prohibited zones"),

@@ -9,7 +9,9 @@ import pyomo.core as pyo
 
 from eedmodel.algorithms.exact.local import LocalModel
 from eedmodel.algorithms.exact.nlp import ROUTES, route_problem
+from eedmodel.algorithms.exact.overload import closest_miss
 from eedmodel.algorithms.exact.pieces import search_pieces
+from eedmodel.algorithms.merging import merged
 from eedmodel.algorithms.solver import Settings, Solver
 from eedmodel.formulations.pyomo_model import PyomoFormulation
 from eedmodel.formulations.segments import central_dispatch
@@ -39,10 +41,36 @@ class Ipopt(Solver):
             answer = search_pieces(problem, settings)
         else:
             answer = _solve_smooth(problem, settings, convex=structure.nonconvexity is None)
-        if structure.nonconvexity is None:
+        if problem.network:
+            answer = _second_try(problem, settings, structure, answer)
+        if structure.nonconvexity is None or answer.infeasible:
             return answer
         note = f"a local solve, since {structure.nonconvexity}"
         return replace(answer, message="; ".join(filter(None, (note, answer.message))))
+
+
+def _second_try(
+    problem: Problem, settings: Settings, structure: Structure, answer: Answer
+) -> Answer:
+    """Where Ipopt gave up on a network, find the closest miss; if that is feasible, go on there."""
+    if answer.interrupted or not settings.remaining or _is_feasible(problem, answer):
+        return answer
+    closest = closest_miss(problem, settings, answer.dispatch)
+    if not _is_feasible(problem, closest) or closest.interrupted:
+        return closest
+    if not structure.is_smooth:
+        again = search_pieces(problem, replace(settings, start=closest.dispatch))
+    else:
+        model = _model_for(problem, settings)
+        model.formulation.start_from(closest.dispatch, closest.operating_point)
+        again = model.solve(settings)
+    return merged(problem, closest, again)[0]
+
+
+def _is_feasible(problem: Problem, answer: Answer) -> bool:
+    if answer.dispatch is None:
+        return False
+    return verify(problem, answer.dispatch, answer.operating_point).feasible
 
 
 def _model_for(problem: Problem, settings: Settings) -> LocalModel:
@@ -75,13 +103,17 @@ def _solve_smooth(problem: Problem, settings: Settings, *, convex: bool) -> Answ
     answer = model.solve(settings, warm=settings.start is not None)
     if not model.converged and model.was_reused and not answer.interrupted:
         model.formulation.start_from(central_dispatch(problem))
+        if model.formulation.network:
+            model.formulation.network.restart()
         answer = model.solve(settings)
     if not convex:
         return answer
-    if verify(problem, answer.dispatch).feasible:
+    if _is_feasible(problem, answer):
         bound = model.nlp.convex_bound(_lossy_rows(model.formulation))
         return replace(answer, lower_bound=bound / model.formulation.goal_scale)
-    if not answer.interrupted and settings.remaining and _proves_infeasible(problem, settings):
+    if problem.network or answer.interrupted or not settings.remaining:
+        return answer
+    if _proves_infeasible(problem, settings):
         return Answer(infeasible=True, message="no dispatch meets all constraints together")
     return answer
 

@@ -5,11 +5,15 @@ from __future__ import annotations
 from functools import cached_property
 
 from eedmodel.algorithms.exact.nlp import Nlp, NlpSolution
+from eedmodel.algorithms.exact.steps import relax, solve_on_steps
 from eedmodel.algorithms.solver import Settings
 from eedmodel.formulations.pyomo_model import Pieces, PyomoFormulation, solver_scale
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Answer
+
+# Admittances near 1e5 keep the default tolerance out of reach. No AC answer claims a gap.
+AC_OPTIONS = {"tol": 1e-8, "acceptable_tol": 1e-6}
 
 
 class LocalModel:
@@ -23,13 +27,16 @@ class LocalModel:
         self.formulation = PyomoFormulation(
             problem, pieces=pieces, start=start, goal_scale=solver_scale(problem)
         )
+        self._stepped = self.formulation.network.stepped if self.formulation.network else []
+        relax(self._stepped)
+        self._options = AC_OPTIONS if problem.network and not problem.network.dc else {}
         self._route = settings.options.get("route", "casadi")
         self._solves = 0
         self.solution: NlpSolution | None = None
 
     @cached_property
     def nlp(self) -> Nlp:
-        return Nlp(self.formulation.model, route=self._route)
+        return Nlp(self.formulation.model, route=self._route, options=self._options)
 
     @property
     def converged(self) -> bool:
@@ -39,13 +46,19 @@ class LocalModel:
     def was_reused(self) -> bool:
         return self._solves > 1
 
-    def solve(self, settings: Settings, *, warm: bool = False) -> Answer:
+    def solve(self, settings: Settings, *, warm: bool = False, priced: bool = True) -> Answer:
         nlp = self.nlp  # converting takes time too, so it comes before the clock is read
-        solution = self.solution = nlp.solve(settings.time_limit, warm=warm and self.converged)
+        formulation, warm = self.formulation, warm and self.converged
+        if self._stepped:
+            solution = solve_on_steps(nlp, formulation.model, self._stepped, settings, warm=warm)
+        else:
+            solution = nlp.solve(settings.time_limit, warm=warm)
+        self.solution = solution
         self._solves += 1
         return Answer(
-            dispatch=self.formulation.dispatch(),
-            prices=self.formulation.prices(solution.duals) if self.converged else {},
+            dispatch=formulation.dispatch(),
+            operating_point=formulation.operating_point(),
+            prices=formulation.prices(solution.duals) if priced and self.converged else {},
             message="" if self.converged else f"Ipopt: {solution.message}",
             interrupted=solution.outcome == "interrupted",
         )

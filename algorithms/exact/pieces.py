@@ -74,7 +74,7 @@ class _Search:
         if best.rank[0] and self.may_go_on:
             from eedmodel.formulations.repair import Repairer
 
-            start = Repairer(self.problem)(start)
+            start = Repairer(self._single_bus(start))(start)
             self._try(self.pieces_at(start), start)
         improved = True
         while improved:
@@ -83,6 +83,12 @@ class _Search:
                 self._try(p, best.answer.dispatch) for p in self._moves(best) if self.may_go_on
             )
             improved = any(trials)
+
+    def _single_bus(self, dispatch: Array) -> Problem:
+        """A network stands in as the total that this dispatch generates, losses included."""
+        if self.problem.network is None:
+            return self.problem
+        return self.problem.replace(network=None, demand=np.maximum(dispatch.sum(axis=1), 0.0))
 
     def _relaxed_optimum(self) -> Array:
         centre = central_dispatch(self.problem)
@@ -97,17 +103,14 @@ class _Search:
         return dispatch
 
     def pieces_at(self, dispatch: Array) -> Pieces:
-        return [
-            [_nearest(parts, p).piece_at(p) for parts, p in zip(*rows, strict=True)]
-            for rows in zip(self.segments, dispatch.tolist(), strict=True)
-        ]
+        return pieces_at(self.segments, dispatch)
 
     def solve(self, pieces: Pieces, start: Array) -> _Trial:
         model = LocalModel(self.problem, self.settings, pieces, start)
         answer = model.solve(self.settings)
         self.solves += 1
         self.interrupted |= answer.interrupted
-        verdict = verify(self.problem, answer.dispatch)
+        verdict = verify(self.problem, answer.dispatch, answer.operating_point)
         duals = model.solution.bound_duals if model.solution else {}
         reduced = np.reshape([duals.get(p, 0.0) for p in model.formulation.p.flat], start.shape)
         rank = (not verdict.feasible, verdict.value if verdict.feasible else verdict.max_violation)
@@ -145,6 +148,14 @@ class _Search:
                 [change.get((t, i), piece) for i, piece in enumerate(row)]
                 for t, row in enumerate(trial.pieces)
             ]
+
+
+def pieces_at(choices: list[list[list[Segment]]], dispatch: Array) -> Pieces:
+    """For each output, the nearest smooth piece among its segments."""
+    return [
+        [_nearest(parts, p).piece_at(p) for parts, p in zip(*rows, strict=True)]
+        for rows in zip(choices, dispatch.tolist(), strict=True)
+    ]
 
 
 def _nearest(parts: list[Segment], p: float) -> Segment:

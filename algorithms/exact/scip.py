@@ -40,10 +40,16 @@ class Outcome(NamedTuple):
 
 class Scip(Solver):
     description = (
-        f"global optimum and bound of any problem; stops after {DEFAULT_TIME_LIMIT:g} s by default"
+        "global optimum and bound of any problem without an AC network; "
+        f"stops after {DEFAULT_TIME_LIMIT:g} s by default"
     )
     exact = True
     default_time_limit = DEFAULT_TIME_LIMIT
+
+    def declines(self, problem: Problem) -> str | None:
+        if problem.network and not problem.network.dc:
+            return "it cannot close the gap on AC power flow; it takes the DC approximation"
+        return None
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         formulation = PyomoFormulation(problem, goal_scale=solver_scale(problem))

@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from eedmodel.io.documents import Record, check_format, read_json, validated, write_json
+from eedmodel.io.network_schema import ReadingsRecord
 from eedmodel.io.schema import from_document, to_document
 from eedmodel.io.text import PathName
-from eedmodel.model.errors import InputError, located
+from eedmodel.model.errors import InputError, located, numbers
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Answer, Result, judge
 
@@ -36,6 +37,7 @@ class ResultRecord(Record):
     seconds: float
     message: str
     interrupted: bool
+    network: ReadingsRecord | None = None
 
 
 def write_result(result: Result, path: PathName) -> None:
@@ -54,11 +56,22 @@ def load_result(path: PathName) -> Result:
         return result_from_dict(problem, {k: v for k, v in document.items() if k not in envelope})
 
 
+def _check_nodal_prices(problem: Problem, name: str, prices: dict[str, Any]) -> None:
+    if name not in prices:
+        return
+    rows, place = prices[name], f"prices.{name}"
+    sizes = [len(numbers(row, place)) for row in rows] if isinstance(rows, list) else []
+    if sizes != [len(problem.grid.numbers)] * problem.intervals:
+        raise InputError(f"{place}: needs a price for each interval and bus")
+
+
 def result_from_dict(problem: Problem, document: Any) -> Result:
     """The inverse of `Result.to_dict`. Figures that the dispatch does not bear out are refused."""
     stored = validated(ResultRecord, document)
     if any(len(pair) != 2 for pair in stored.history):
         raise InputError("history: each entry must be a pair of evaluations and value")
+    for name in ("buses", "reactive") if problem.network else ():
+        _check_nodal_prices(problem, name, stored.prices)
     answer = Answer(
         dispatch=stored.dispatch,
         lower_bound=stored.lower_bound,
@@ -67,6 +80,7 @@ def result_from_dict(problem: Problem, document: Any) -> Result:
         history=[(int(spent), best) for spent, best in stored.history],
         prices=stored.prices,
         interrupted=stored.interrupted,
+        operating_point=stored.network.point(problem) if stored.network else None,
     )
     # The gap tolerance was the caller's, so the stored gap stands in for it.
     gap = (stored.gap or 0.0) + 1e-12 if stored.status == "optimal" else -1.0

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from eedmodel.io.documents import Record, check_format, validated
+from eedmodel.io.network_schema import NetworkRecord, with_network_file
 from eedmodel.model.constraints import Cap, Rule
 from eedmodel.model.curves import Curve, Fuel, Valve
-from eedmodel.model.errors import located
+from eedmodel.model.errors import InputError, located
 from eedmodel.model.formula import Formula
 from eedmodel.model.frozen import FrozenMap
 from eedmodel.model.loss import Loss
@@ -98,11 +99,12 @@ class CaseRecord(Record):
     name: str = ""
     source: str = ""
     notes: str = ""
-    demand: Profile
+    demand: Profile | None = None  # a network has its own
     hours: float = 1.0
     emission_units: dict[str, str] = {}
     units: list[UnitRecord]
     loss: LossRecord | None = None
+    network: NetworkRecord | None = None
     caps: dict[str, float] = {}
     interval_caps: dict[str, Profile] = {}
     reserve: Profile | None = None
@@ -123,12 +125,17 @@ def _named_formula(place: str, steps: Steps) -> Formula:
 def from_document(document: Any, folder: Path | None = None) -> Problem:
     """`folder` is where the document lies, for the files that it refers to."""
     check_format(document, FORMAT)
-    case = validated(CaseRecord, document)
+    case = validated(CaseRecord, with_network_file(document, folder, to_document))
+    network = case.network.build() if case.network else None
+    demand = network.load if network and case.demand is None else case.demand
+    if demand is None:
+        raise InputError("the key 'demand' is missing")
     return Problem(
         units=[unit.build(k) for k, unit in enumerate(case.units, start=1)],
-        demand=case.demand,
+        demand=demand,
         hours=case.hours,
         loss=Loss(**vars(case.loss)) if case.loss else None,
+        network=network,
         reserve=case.reserve,
         caps=[
             *(Cap(name, limit) for name, limit in case.caps.items()),
@@ -163,6 +170,7 @@ def to_document(problem: Problem) -> dict[str, Any]:
         "reserve": problem.reserve,
         "units": problem.units,
         "loss": problem.loss,
+        "network": problem.network,
         "constraints": problem.rules,
         "terms": problem.terms,
         "goal": None if problem.goal == LEAST_COST else problem.goal,

@@ -13,6 +13,7 @@ from eedmodel.model.curves import expect
 from eedmodel.model.errors import InputError, located, unknown_name
 from eedmodel.model.formula import Formula
 from eedmodel.model.loss import Loss
+from eedmodel.model.network.declaration import Network
 from eedmodel.model.unit import Unit
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def check_problem(problem: Problem) -> None:
     _check_units(problem)
     _check_profiles(problem)
     _check_loss(problem)
+    _check_network(problem)
     _check_caps(problem)
     _check_formulas(problem)
     _check_magnitudes(problem)
@@ -64,6 +66,16 @@ def _check_loss(problem: Problem) -> None:
     size = len(problem.loss.B)
     if size != len(problem.units):
         raise InputError(f"loss: B is {size}×{size} but there are {len(problem.units)} units")
+
+
+def _check_network(problem: Problem) -> None:
+    if problem.network is None:
+        return
+    expect(problem.network, Network, "network")
+    if problem.loss is not None:
+        raise InputError("a network has its own losses: give either loss or network")
+    if not problem.network.load and np.any(problem.demand):
+        raise InputError("the network's loads add up to 0 MW, so they cannot be scaled to a demand")
 
 
 def _check_caps(problem: Problem) -> None:

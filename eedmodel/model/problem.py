@@ -26,6 +26,8 @@ from eedmodel.model.errors import (
 from eedmodel.model.formula import Formula
 from eedmodel.model.frozen import FrozenMap, settle
 from eedmodel.model.loss import Loss
+from eedmodel.model.network.declaration import Network
+from eedmodel.model.network.grid import Grid
 from eedmodel.model.schedule import Schedule
 from eedmodel.model.symbols import Symbol, to_formula, traced
 from eedmodel.model.tables import Tables
@@ -49,7 +51,7 @@ class Problem:
     _: KW_ONLY
     hours: float = 1.0
     loss: Loss | None = None
-    network: Any = None
+    network: Network | None = None
     reserve: float | Sequence[float] | None = None
     caps: Sequence[Cap] = ()
     name: str = ""
@@ -77,6 +79,8 @@ class Problem:
         )
         check_problem(self)
         settle(self, caps=_tightest(self.caps, self.intervals))
+        if self.network is not None:
+            settle(self, network=self.network._for_units(self.unit_names))
 
     def __repr__(self) -> str:
         return (
@@ -137,6 +141,13 @@ class Problem:
         """The same data as arrays, for the formulations."""
         return Tables(self)
 
+    @property
+    def grid(self) -> Grid:
+        """The network's data as arrays, for the formulations."""
+        if self.network is None:
+            raise InputError("the problem has no network")
+        return self.network._grid
+
     @cached_property
     def anonymous(self) -> Problem:
         """What solvers get: nothing in it says which case this is."""
@@ -194,6 +205,12 @@ class Problem:
         if objective in self.terms:
             term = to_formula(self.terms[objective].evaluate(Symbol) + term.evaluate(Symbol))
         return replace(self, terms={**self.terms, objective: term})
+
+    def dc(self) -> Problem:
+        """The same problem on the DC approximation of its network."""
+        if self.network is None:
+            raise InputError("the DC approximation needs a case with a network")
+        return replace(self, network=self.network.replace(dc=True))
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem with other values, such as `demand=2520` or `caps=[]`."""

@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from eedmodel.model.errors import InputError
-from eedmodel.model.frozen import Array
+from eedmodel.model.evaluation import Evaluation
+from eedmodel.model.frozen import Array, read_only
+from eedmodel.model.network.point import Flows, OperatingPoint, as_point
+from eedmodel.model.network.readings import readings
 from eedmodel.model.problem import Problem
-from eedmodel.model.verify import Violation, as_outputs, verify
+from eedmodel.model.verify import Violation, as_outputs, verify, worst_breaches
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -30,7 +33,8 @@ class Answer:
     `lower_bound` must hold for the declared goal, and `infeasible` means proven.
     `history` pairs the evaluations spent with the best feasible value so far.
     `prices` holds `demand` (per MWh, one per interval), and `caps` and `interval_caps` by name:
-    what one more unit of allowance would save.
+    what one more unit of allowance would save. A network adds `buses` and `reactive`, each
+    intervals × buses, and the `operating_point` that carries the dispatch.
     """
 
     dispatch: Any = None
@@ -42,6 +46,7 @@ class Answer:
     prices: Mapping[str, Any] = field(default_factory=dict)
     interrupted: bool = False
     solver: str | None = None  # the one that did the work, if it was handed on
+    operating_point: OperatingPoint | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +57,7 @@ class Result:
     status: Status
     solver: str
     outputs: Array | None = None
+    operating_point: OperatingPoint | None = None
     objectives: Mapping[str, float] = field(default_factory=dict)
     value: float | None = None
     lower_bound: float | None = None
@@ -80,9 +86,42 @@ class Result:
         index = pd.RangeIndex(1, len(self.outputs) + 1, name="interval")
         return pd.DataFrame(self.outputs.copy(), index=index, columns=self.problem.unit_names)
 
+    @property
+    def losses(self) -> Array | None:
+        """MW lost in each interval, by the network or the B-coefficients."""
+        if self.outputs is None:
+            return None
+        if self.operating_point:
+            return read_only(Flows(self.problem, self.outputs, self.operating_point).loss)
+        return Evaluation(self.problem, self.outputs).loss()
+
+    @property
+    def buses(self) -> pd.DataFrame | None:
+        """Voltages, generation, loads and nodal prices. Like the next three, for a network."""
+        return self._frame("buses")
+
+    @property
+    def branches(self) -> pd.DataFrame | None:
+        """The power that enters each end, the loss, and the loading as a share of the rating."""
+        return self._frame("branches")
+
+    @property
+    def generators(self) -> pd.DataFrame | None:
+        """Each unit's bus, MW, MVAr and voltage."""
+        return self._frame("generators")
+
+    @property
+    def controls(self) -> pd.DataFrame | None:
+        """The setting of each tap and shunt that is a decision."""
+        return self._frame("controls")
+
+    def _frame(self, name: str) -> pd.DataFrame | None:
+        tables = readings(self)
+        return tables[name].frame() if tables else None
+
     def _point(self) -> Answer:
         """The operating point alone, to be judged against another problem."""
-        return Answer(self.outputs)
+        return Answer(self.outputs, operating_point=self.operating_point)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON values; what is not finite becomes None."""
@@ -107,6 +146,9 @@ class Result:
                 "interrupted": self.interrupted,
             }
         )
+        if tables := readings(self):
+            rows = {name: table.records() for name, table in tables.items()}
+            record["network"] = json_ready({"losses": self.losses, **rows})
         return record
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -158,15 +200,16 @@ def judge(
     bound = float(bound) if bound is not None and math.isfinite(bound) else None
     status: Status = "infeasible" if answer.infeasible else "unknown"
     found: dict[str, Any] = {}
-    outputs = None
+    outputs = point = verdict = None
     if answer.dispatch is not None:
         try:
             outputs = as_outputs(problem, answer.dispatch)
+            point = as_point(problem, outputs, answer.operating_point)
+            verdict = verify(problem, outputs, point)
         except InputError as error:
             notes.append(f"the solver's point was discarded: {error}")
-    verdict = None if outputs is None else verify(problem, outputs)
     if verdict and (verdict.feasible or not answer.infeasible):
-        found = {"outputs": outputs, **vars(verdict)}
+        found = {"outputs": outputs, "operating_point": point, **vars(verdict)}
     if verdict and verdict.feasible:
         status = "feasible"
         found["prices"] = answer.prices
@@ -180,8 +223,8 @@ def judge(
             found["gap"] = relative_gap(verdict.value, bound)
             status = "optimal" if found["gap"] <= gap else "feasible"
     elif verdict and not answer.infeasible:
-        worst = max(verdict.violations, key=lambda violation: violation.size)
-        notes.append(f"no feasible point was found; in the closest, {worst.message}")
+        worst = worst_breaches(verdict.violations, 5 if point else 1)
+        notes.append(f"no feasible point was found; in the closest, {worst}")
     return Result(
         problem=problem,
         status=status,

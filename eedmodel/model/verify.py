@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,8 @@ import numpy as np
 from eedmodel.model.errors import InputError
 from eedmodel.model.evaluation import Evaluation
 from eedmodel.model.frozen import Array, read_only
+from eedmodel.model.network.audit import network_checks
+from eedmodel.model.network.point import OperatingPoint, as_point
 from eedmodel.model.tables import TOLERANCE
 
 if TYPE_CHECKING:
@@ -19,13 +21,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Violation:
-    """One breach. `size` is in MW, or relative to the limit for a cap or a user's constraint."""
+    """One breach. `size` is in its message's unit; for a cap or a user's constraint, relative."""
 
     kind: str
     size: float
     message: str
     interval: int | None = None  # counted from 1
-    name: str | None = None  # of the unit, cap or constraint
+    name: str | None = None  # of the unit, cap, constraint or part of the network
 
 
 @dataclass(frozen=True)
@@ -62,18 +64,32 @@ def as_outputs(problem: Problem, dispatch: Any) -> Array:
     return read_only(p)
 
 
-def verify(problem: Problem, dispatch: Any) -> Verdict:
-    """Recompute the objectives, and list every breach beyond the tolerance."""
+def verify(
+    problem: Problem, dispatch: Any, operating_point: OperatingPoint | None = None
+) -> Verdict:
+    """Recompute the objectives, and list every breach beyond the tolerance.
+
+    An AC network also needs the `operating_point` that carries the dispatch.
+    """
     evaluation = Evaluation(problem, as_outputs(problem, dispatch))
+    point = as_point(problem, evaluation.p, operating_point)
     with np.errstate(all="ignore"):
         objectives = {name: float(evaluation.total(name)) for name in problem.objectives}
         value = float(evaluation.goal())
         auditor = _Auditor(evaluation)
-        violations = [*auditor.power(), *auditor.totals()]
+        balance = auditor.network(point) if point else auditor.balance()
+        violations = [*balance, *auditor.power(), *auditor.totals()]
     if not np.isfinite(value):
         violations.append(Violation("goal", np.inf, "the goal has no value at this dispatch"))
     largest = max([auditor.largest, *(violation.size for violation in violations)])
     return Verdict(objectives, value, tuple(violations), largest)
+
+
+def worst_breaches(violations: Sequence[Violation], count: int) -> str:
+    """The largest few in words."""
+    ranked = sorted(violations, key=lambda violation: -violation.size)
+    rest = f" (and {len(ranked) - count} more)" if 1 < count < len(ranked) else ""
+    return ", ".join(violation.message for violation in ranked[:count]) + rest
 
 
 class _Auditor:
@@ -94,13 +110,20 @@ class _Auditor:
         when = f"{self.problem.when(t)}: " if self.problem.intervals > 1 else ""
         return Violation(kind, size, when + text, t + 1, name)
 
-    def power(self) -> Iterator[Violation]:
-        evaluation, tables, names = self.evaluation, self.problem.tables, self.problem.unit_names
-        surplus = evaluation.surplus()
+    def balance(self) -> Iterator[Violation]:
+        surplus = self.evaluation.surplus()
         need = "demand and losses" if self.problem.loss else "demand"
         for size, t in self._breaches(np.abs(surplus)):
             side = "above" if surplus[t] > 0 else "short of"
             yield self._at("balance", size, t, f"generation is {size:.4g} MW {side} {need}")
+
+    def network(self, point: OperatingPoint) -> Iterator[Violation]:
+        for kind, names, sizes, words in network_checks(self.problem, self.evaluation.p, point):
+            for size, t, k in self._breaches(sizes):
+                yield self._at(kind, size, t, f"{names[k]} {words(size, t, k)}", names[k])
+
+    def power(self) -> Iterator[Violation]:
+        evaluation, tables, names = self.evaluation, self.problem.tables, self.problem.unit_names
         for side, sizes, limits in (
             ("below its p_min", evaluation.below_limit(), tables.p_min),
             ("above its p_max", evaluation.above_limit(), tables.p_max),

@@ -7,9 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eedmodel.model.network.readings import readings
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result
+from eedmodel.model.verify import Violation
 from eedmodel.report.figures import figure
+
+MOST_ROWS, TIGHTEST_ROWS = 50, 15
+_NETWORK_TITLES = {
+    "buses": "Buses (per unit, degrees, MW, MVAr)",
+    "branches": "Branches (MW, MVAr)",
+    "generators": "Generators (MW, MVAr, per unit)",
+    "controls": "Taps (ratio) and shunts (MVAr)",
+}
 
 
 class Section(NamedTuple):
@@ -32,6 +42,8 @@ def features(problem: Problem) -> list[str]:
         "zones": any(unit.zones for unit in units),
         "ramps": problem.tables.has_ramps,
         "losses": problem.loss is not None,
+        "AC network": problem.network and not problem.network.dc,
+        "DC network": problem.network and problem.network.dc,
         "reserve": problem.tables.reserve.any(),
         "caps": problem.caps,
         "own constraints": problem.rules,
@@ -46,6 +58,7 @@ def problem_facts(problem: Problem) -> list[tuple[str, str]]:
     facts = {
         "case": problem.name,
         "size": f"{len(problem.units)} units, {problem.intervals} × {problem.hours:g} h",
+        "network": problem.network._description if problem.network else "",
         "demand": f"{span} MW",
         "minimize": problem.goal_label,
         "objectives": ", ".join(labelled(problem, name) for name in problem.objectives),
@@ -80,8 +93,8 @@ def result_facts(result: Result) -> list[tuple[str, str]]:
 
 def _by_interval(result: Result) -> Iterator[tuple[str, Any]]:
     problem = result.problem
-    if result.outputs is not None and problem.loss:
-        yield "loss (MW)", problem.loss(result.outputs)
+    if result.outputs is not None and (problem.loss or problem.network):
+        yield "loss (MW)", result.losses
     if "demand" in result.prices:
         yield "price per MWh", np.round(result.prices["demand"], 9)
     for name, prices in result.prices.get("interval_caps", {}).items():
@@ -105,7 +118,34 @@ def result_sections(result: Result) -> Iterator[Section]:
         extra = dict(_by_interval(result))
         rows = [[t + 1, *row, *(v[t] for v in extra.values())] for t, row in enumerate(megawatts)]
         yield Section(title, ["interval", *problem.unit_names, *extra], rows)
+    yield from network_sections(result)
     if result.violations:
-        yield Section(
-            "Violations", ["kind", "what"], [(v.kind, v.message) for v in result.violations]
-        )
+        yield violations_section(result.violations)
+
+
+def violations_section(violations: Sequence[Violation]) -> Section:
+    title = "Violations"
+    if len(violations) > MOST_ROWS:
+        title += f", the {MOST_ROWS} largest of {len(violations)}"
+        violations = sorted(violations, key=lambda violation: -violation.size)[:MOST_ROWS]
+    return Section(title, ["kind", "what"], [(v.kind, v.message) for v in violations])
+
+
+def network_sections(result: Result) -> Iterator[Section]:
+    """Small tables whole. Of long ones, the rows that lie nearest to their limits."""
+    for name, table in readings(result).items():
+        title, rows = _NETWORK_TITLES[name], list(table.rows())
+        if len(rows) > MOST_ROWS:
+            title += f": the {TIGHTEST_ROWS} of {len(rows)} nearest to a limit; --json has all"
+            tightest = np.argsort(table.margins.ravel(), kind="stable")[:TIGHTEST_ROWS]
+            rows = [rows[k] for k in tightest]
+        first = int(result.problem.intervals == 1)
+        cells = [[_fixed(cell) for cell in row[first:]] for row in rows]
+        if cells:
+            yield Section(title, table.header[first:], cells)
+
+
+def _fixed(cell: Any) -> Any:
+    """Four decimals throughout, so that a solver's trace of 1e-12 reads as zero."""
+    is_number = isinstance(cell, float) and np.isfinite(cell)
+    return f"{round(cell, 4) + 0.0:.4f}" if is_number else cell

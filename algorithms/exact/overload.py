@@ -1,0 +1,43 @@
+"""What Ipopt falls back on when it finds no feasible point on a network: the closest miss."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from eedmodel.algorithms.exact.local import LocalModel
+from eedmodel.algorithms.exact.pieces import pieces_at
+from eedmodel.algorithms.solver import Settings
+from eedmodel.formulations.network.elastic import soften
+from eedmodel.formulations.segments import central_dispatch, segments
+from eedmodel.formulations.structure import Structure
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Answer
+from eedmodel.model.tables import TOLERANCE
+from eedmodel.model.verify import verify, worst_breaches
+
+
+def closest_miss(problem: Problem, settings: Settings, near: Array | None = None) -> Answer:
+    """The point of least breach, which may turn out feasible. Infeasible only if that is proven.
+
+    With zones or a cap on a nonsmooth cost, outputs keep to the pieces that hold `near`.
+    """
+    aimless = problem.minimize(lambda _: 0.0)
+    structure = Structure(aimless)
+    start = central_dispatch(problem) if near is None else near
+    pieces = None
+    if not structure.is_smooth:
+        rows = range(problem.intervals)
+        parts = [[segments(problem, t, i) for i in range(len(problem.units))] for t in rows]
+        if not all(map(all, parts)):
+            return Answer()
+        pieces = pieces_at(parts, start)
+    elastic = LocalModel(aimless, settings, pieces, start)
+    soften(elastic.formulation.model)
+    answer = elastic.solve(settings, priced=False)
+    verdict = verify(problem, answer.dispatch, answer.operating_point)
+    if verdict.feasible or structure.nonconvexity or elastic.nlp.convex_bound() <= TOLERANCE:
+        return answer
+    breaches = worst_breaches(verdict.violations, 5)
+    message = f"no dispatch meets all constraints together; in the closest, {breaches}"
+    return replace(answer, infeasible=True, message=message)
