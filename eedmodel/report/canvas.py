@@ -1,0 +1,66 @@
+"""Figures that need no display and leave pyplot alone, and users' text on them as plain text."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from eedmodel.io.text import PathName, replacing
+from eedmodel.model.errors import InputError
+from eedmodel.report.terminal import plain
+
+DPI = 150
+_FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
+
+
+class Picture(Figure):
+    """A notebook shows a plain Figure only after pyplot has set up its inline backend."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
+def new_figure(width: float, height: float, title: str) -> Figure:
+    figure = Picture(figsize=(width, height), layout="constrained")
+    lines = textwrap.wrap(title, int(9 * width), max_lines=2, placeholder="…")
+    figure.suptitle("\n".join(literal(line, len(line)) for line in lines))
+    return figure
+
+
+def literal(text: str, most: int = 40) -> str:
+    """On one short line, and never read as mathematics."""
+    line = plain(text).replace("\n", " ")
+    if len(line) > most:
+        line = f"{line[: most // 2]}…{line[-(most // 2 - 1) :]}"
+    return line.replace("$", r"\$")
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[str, Any]], **placement: Any) -> None:
+    """Labels are set afterwards, since matplotlib hides one that starts with an underscore."""
+    legend = figure.legend(
+        [handle for _, handle in entries], ["-"] * len(entries), frameon=False, **placement
+    )
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)
+
+
+def picture_format(path: PathName) -> str:
+    ending = Path(path).suffix.lower()[1:]
+    if ending not in _FORMATS:
+        raise InputError(f"{path}: a plot's name must end in one of .{', .'.join(_FORMATS)}")
+    return ending
+
+
+def finished(figure: Figure, path: PathName | None) -> Figure:
+    if path is not None:
+        kind = picture_format(path)
+        with replacing(path) as draft:
+            figure.savefig(draft, format=kind, dpi=DPI)
+    return figure

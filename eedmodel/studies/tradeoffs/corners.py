@@ -1,0 +1,213 @@
+"""The pay-off table: each objective at its least, and what the others come to there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from eedmodel.formulations.scalarisations import capped
+from eedmodel.formulations.structure import Structure
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Result, Status
+from eedmodel.studies.tradeoffs.solving import Progress, Series, chosen_objectives
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+AUGMENTATION = 1e-4  # the weight of a tie-breaking objective, all being scaled to their spans
+RESOLUTION = 1e-8  # totals closer than this, relatively, count as equal
+_TIE_SLACK = 1e-11  # room for rounding in a cap that holds an objective at its least
+_TIE_GAP = 1e-5
+
+
+def joint_status(results: Sequence[Result]) -> Status:
+    """The weakest status, except that one proof of infeasibility holds for all."""
+    found = {result.status for result in results}
+    order: tuple[Status, ...] = ("infeasible", "unknown", "feasible", "optimal")
+    return next((status for status in order if status in found), "unknown")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Payoff:
+    """`corners` maps each objective to the result that minimises it."""
+
+    problem: Problem
+    corners: Mapping[str, Result]
+
+    @property
+    def status(self) -> Status:
+        return joint_status(list(self.corners.values()))
+
+    @property
+    def feasible(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def message(self) -> str:
+        return next((r.message for r in self.corners.values() if not r.feasible), "")
+
+    @cached_property
+    def ideal(self) -> dict[str, float]:
+        """The least of each objective."""
+        return self._extreme(min)
+
+    @cached_property
+    def nadir(self) -> dict[str, float]:
+        """The most of each objective over the corners."""
+        return self._extreme(max)
+
+    def _extreme(self, pick: Any) -> dict[str, float]:
+        rows = [corner.objectives for corner in self.corners.values()]
+        return {n: pick(row[n] for row in rows) for n in self.corners} if self.feasible else {}
+
+    @cached_property
+    def _conflicting(self) -> tuple[str, ...]:
+        """The objectives that differ between the corners."""
+        pairs = ((name, low, self.nadir[name]) for name, low in self.ideal.items())
+        return tuple(name for name, low, high in pairs if high - low > 10 * RESOLUTION * abs(low))
+
+    @cached_property
+    def _spans(self) -> dict[str, float]:
+        """Nadir less ideal. An objective that is the same at all corners has its own size."""
+        return {
+            name: self.nadir[name] - low if name in self._conflicting else abs(low) or 1.0
+            for name, low in self.ideal.items()
+        }
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each objective that was minimised."""
+        import pandas as pd
+
+        rows = [
+            [*(r.objectives[n] if r.feasible else math.nan for n in self.corners), r.status]
+            for r in self.corners.values()
+        ]
+        index = pd.Index(list(self.corners), name="least")
+        return pd.DataFrame(rows, index=index, columns=[*self.corners, "status"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "ideal": dict(self.ideal),
+            "nadir": dict(self.nadir),
+            "corners": {name: corner.to_dict() for name, corner in self.corners.items()},
+            "message": self.message,
+        }
+
+    def __repr__(self) -> str:
+        spans = (
+            f"{name} {low:.10g} to {self.nadir[name]:.10g}" for name, low in self.ideal.items()
+        )
+        return f"<Payoff {self.status}: {', '.join(spans) or self.message}>"
+
+    def _repr_html_(self) -> str:
+        from eedmodel.report.tradeoffs import as_html, payoff_report
+
+        return as_html(payoff_report(self))
+
+
+def payoff(
+    problem: Problem,
+    objectives: Sequence[str] | None = None,
+    *,
+    solver: str = "auto",
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Payoff:
+    """Minimise each objective, and break ties by the others in their order.
+
+    `settings` are the keywords of `eedmodel.solve`, and apply to each solve.
+    """
+    names = chosen_objectives(problem, objectives)
+    return find_corners(problem, names, Series(solver, settings), progress)
+
+
+def find_corners(
+    problem: Problem, names: Sequence[str], series: Series, progress: Progress | None = None
+) -> Payoff:
+    first: dict[str, Result] = {}
+    for done, name in enumerate(names):
+        if progress:
+            progress(done, len(names))
+        result = first[name] = series.solve(problem.minimize(name), explain=True)
+        if result.status == "infeasible":
+            return Payoff(problem, {n: replace(result, problem=problem.minimize(n)) for n in names})
+    table = Payoff(problem, _best_of_all(first, series))
+    if not table.feasible or not table._conflicting:
+        return table
+    settled = {name: _settle_ties(table, name, series) for name in names}
+    return Payoff(problem, _best_of_all(settled, series))
+
+
+def _best_of_all(corners: Mapping[str, Result], series: Series) -> dict[str, Result]:
+    """A solve that proves nothing may be beaten, at its own objective, by another corner."""
+    found = [corner for corner in corners.values() if corner.feasible]
+    best = dict(corners)
+    for name, own in corners.items():
+        if found and own.status != "optimal":
+            winner = min(found, key=lambda r: [r.objectives[n] for n in (name, *corners)])
+            if winner is not own:
+                best[name] = series.restate(winner, own.problem, own.lower_bound)
+    return best
+
+
+def _settle_ties(table: Payoff, name: str, series: Series) -> Result:
+    corner = point = table.corners[name]
+    if _is_only_optimum(corner, name) or series.ran_out_of_time(corner):
+        return corner
+    held = [name]
+    for other in (other for other in table._conflicting if other != name):
+        point = without_loss(table.problem, point, held, [other], table._spans, series)
+        held.append(other)
+    if point is corner:
+        return corner
+    point = replace(point, solver=corner.solver, message=corner.message)
+    settled = series.restate(point, corner.problem, corner.lower_bound)
+    return settled if corner.status != "optimal" or settled.status == "optimal" else corner
+
+
+def _is_only_optimum(corner: Result, name: str) -> bool:
+    """On a convex problem, a polynomial or exponential curve that bends is strictly convex."""
+    curves = [unit.curves(name) for unit in corner.problem.units]
+    return (
+        corner.status == "optimal"
+        and all(
+            len(own) == 1
+            and not own[0].formula
+            and (own[0].c2 or own[0].c3 or own[0].eta * own[0].delta)
+            for own in curves
+        )
+        and Structure(corner.problem).nonconvexity is None
+    )
+
+
+def without_loss(
+    problem: Problem,
+    point: Result,
+    held: Sequence[str],
+    lowered: Sequence[str],
+    spans: Mapping[str, float],
+    series: Series,
+) -> Result:
+    """A point with less of `lowered` and no more of `held`, or else `point` itself."""
+    now = point.objectives
+    weights = {name: 1 / spans[name] for name in lowered}
+    if series.exact:
+        limits = {name: now[name] + _TIE_SLACK * abs(now[name]) for name in held}
+        task = capped(problem, limits).minimize(weights)
+    else:  # a heuristic cannot find a feasible set as thin as those caps leave
+        slight = {name: AUGMENTATION * weight for name, weight in weights.items()}
+        task = problem.minimize(slight | {name: 1 / spans[name] for name in held})
+    found = series.solve(task, point, gap=max(series.gap, _TIE_GAP))
+    if not found.feasible:
+        return point
+    change = {name: (found.objectives[name] - now[name]) / spans[name] for name in spans}
+    loss = max(0.0, *(change[name] for name in held))
+    gain = -sum(change[name] for name in lowered)
+    # At a smooth optimum, a loss within the tolerances buys a gain of about its square root.
+    within = all(found.objectives[name] - now[name] <= RESOLUTION * abs(now[name]) for name in held)
+    return found if within and gain > 5 * math.sqrt(loss) + 1e-6 else point

@@ -1,0 +1,273 @@
+"""Pareto fronts."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eedmodel.algorithms.screening import obvious_cause
+from eedmodel.io.text import PathName
+from eedmodel.model.errors import InputError, unknown_name, whole
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Result, Status, judge
+from eedmodel.studies.tradeoffs import indicators
+from eedmodel.studies.tradeoffs.corners import find_corners, joint_status
+from eedmodel.studies.tradeoffs.solving import Progress, Series, chosen_objectives
+from eedmodel.studies.tradeoffs.sweeps import efficient, epsilon_sweep, totals, weighted_sweep
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_SWEEPS = {"epsilon": epsilon_sweep, "weighted": weighted_sweep}
+_POPULATION_SIZES = {"moaia": "archive_size", "nsga2": "pop_size"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Front:
+    """Verified points, none dominated by another, by rising first objective.
+
+    `status` is `optimal` if every point is, and `infeasible` or `unknown` if there is none.
+    """
+
+    problem: Problem
+    objectives: tuple[str, ...]
+    method: str
+    points: tuple[Result, ...]
+    status: Status
+    message: str = ""
+    seconds: float = 0.0
+    seed: int | None = None
+    evaluations: int | None = None
+    interrupted: bool = False
+
+    @property
+    def values(self) -> Array:
+        """The totals, as points × objectives."""
+        return totals(self.points, self.objectives)
+
+    @property
+    def _memberships(self) -> Array:
+        values = self.values
+        return 1 - indicators.scaled(values, values.min(axis=0), values.max(axis=0))
+
+    @property
+    def _best(self) -> int | None:
+        return int(np.argmax(self._memberships.sum(axis=1))) if self.points else None
+
+    @property
+    def best_compromise(self) -> Result | None:
+        """The point with the largest sum of memberships, each from 0 to 1 across the front."""
+        return None if self._best is None else self.points[self._best]
+
+    def hypervolume(self, reference: Front | None = None) -> float:
+        """Scaled to the extremes of `reference`, or of this front, and taken up to 1.1."""
+        target = self._values_of(self if reference is None else reference)
+        return indicators.hypervolume(self.values, target.min(axis=0), target.max(axis=0))
+
+    def igd(self, reference: Front) -> float:
+        """The mean scaled distance from a point of `reference` to the nearest of this front."""
+        target = self._values_of(reference)
+        return indicators.igd(self.values, target, target.min(axis=0), target.max(axis=0))
+
+    def _values_of(self, other: Front) -> Array:
+        if not isinstance(other, Front) or set(other.objectives) != set(self.objectives):
+            raise InputError(f"the reference must be a front of {', '.join(self.objectives)}")
+        if not other.points:
+            raise InputError(f"the reference front has no points: {other.message}")
+        return totals(other.points, self.objectives)
+
+    def _abatement_costs(self, point: Result) -> dict[str, float | None]:
+        """What one unit less of each other objective would add to the first, where known."""
+        first, *others = self.objectives
+        weights = point.problem.weights or {}
+        prices = point.prices.get("caps", {})
+        if first not in weights or not point.prices or prices.get(first):
+            return dict.fromkeys(others)
+        rates = {name: weights.get(name, 0.0) + prices.get(name, 0.0) for name in others}
+        return {name: rate / weights[first] or None for name, rate in rates.items()}
+
+    def _columns(self, *, dispatch: bool) -> tuple[list[str], list[list[Any]]]:
+        names, problem = self.objectives, self.problem
+        header = ["point", *names, "status", "gap"]
+        header += [f"abatement cost of {name}" for name in names[1:]]
+        rows = [
+            [k, *row, point.status, point.gap, *self._abatement_costs(point).values()]
+            for k, (point, row) in enumerate(zip(self.points, self.values.tolist(), strict=True), 1)
+        ]
+        if dispatch:
+            times = [f" {problem.when(t)}" for t in range(problem.intervals)]
+            times = times if problem.intervals > 1 else [""]
+            header += [f"{unit}{when} (MW)" for when in times for unit in problem.unit_names]
+            for row, point in zip(rows, self.points, strict=True):
+                row += np.ravel(np.asarray(point.outputs)).tolist()
+        return header, rows
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per point (from 1): totals, status, gap, abatement costs and outputs."""
+        import pandas as pd
+
+        header, rows = self._columns(dispatch=True)
+        cells = [[np.nan if cell is None else cell for cell in row[1:]] for row in rows]
+        index = pd.RangeIndex(1, len(rows) + 1, name=header[0])
+        return pd.DataFrame(cells, index=index, columns=header[1:])
+
+    def to_csv(self, path: PathName) -> None:
+        """Write `table`."""
+        from eedmodel.io.sheets import write_csv
+
+        write_csv(path, *self._columns(dispatch=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [p.to_dict() | {"abatement_cost": self._abatement_costs(p)} for p in self.points]
+        return {
+            "status": self.status,
+            "method": self.method,
+            "objectives": list(self.objectives),
+            "points": points,
+            "best_compromise": self._best,
+            "evaluations": self.evaluations,
+            "seed": self.seed,
+            "seconds": self.seconds,
+            "message": self.message,
+            "interrupted": self.interrupted,
+        }
+
+    def plot(self, path: PathName | None = None, *, reference: Front | None = None) -> Figure:
+        """The front with its best compromise, over `reference` if given."""
+        from eedmodel.report.plots import plot_front
+
+        if reference is not None:
+            self._values_of(reference)
+        return plot_front(self, path, reference)
+
+    def plot_satisfaction(self, path: PathName | None = None) -> Figure:
+        """Each objective's membership against the first objective."""
+        from eedmodel.report.plots import plot_satisfaction
+
+        return plot_satisfaction(self, path)
+
+    def __repr__(self) -> str:
+        count = f"{len(self.points)} point{'s' * (len(self.points) != 1)}"
+        summary = f"{count} of {', '.join(self.objectives)}" if self.points else self.message
+        return f"<Front {self.status} by {self.method}: {summary}>"
+
+    def _repr_html_(self) -> str:
+        from eedmodel.report.tradeoffs import as_html, front_report
+
+        return as_html(front_report(self))
+
+
+def front(
+    problem: Problem,
+    points: int = 50,
+    method: str = "epsilon",
+    *,
+    objectives: Sequence[str] | None = None,
+    solver: str = "auto",
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Front:
+    """Up to `points` Pareto points. Ctrl-C returns those found so far.
+
+    `epsilon` and `weighted` call `solver` for each point; `moaia` and `nsga2` are one run each.
+    `settings` are the keywords of `eedmodel.solve`. `progress` is called with (done, total).
+    """
+    names = chosen_objectives(problem, objectives)
+    count = whole(points, "points", least=len(names))
+    report = progress or (lambda *_: None)
+    if method in _SWEEPS:
+        series = Series(solver, settings)
+        found, notes = _swept(problem, names, count, method, series, report)
+    elif method in _POPULATION_SIZES:
+        if solver not in ("auto", method):
+            raise InputError(f"method {method} is its own solver, and cannot use {solver}")
+        series = Series(method, {_POPULATION_SIZES[method]: count, **settings})
+        found, notes = _evolved(problem, names, series), []
+    else:
+        raise unknown_name("method", method, [*_SWEEPS, *_POPULATION_SIZES])
+    kept = _thinned(efficient(found, names), names, count)
+    if not kept:
+        notes = [found[0].message if found else "no feasible point was found"]
+    elif series.interrupted:
+        notes = ["interrupted"]
+    return Front(
+        problem=problem,
+        objectives=names,
+        method=method,
+        points=tuple(kept),
+        status=joint_status(kept or found),
+        message="; ".join(notes),
+        seconds=series.seconds,
+        seed=None if series.exact else series.run.settings.seed,
+        evaluations=series.evaluations,
+        interrupted=series.interrupted,
+    )
+
+
+def _swept(
+    problem: Problem,
+    names: Sequence[str],
+    count: int,
+    method: str,
+    series: Series,
+    report: Progress,
+) -> tuple[list[Result], list[str]]:
+    table = find_corners(problem, names, series, lambda done, _: report(done, count))
+    found = list(table.corners.values())
+    if not table.feasible or series.interrupted:
+        return found, []
+    if len(efficient(found, names)) == 1 or len(table._conflicting) < 2:
+        return found, ["the objectives do not conflict: one dispatch is the best found for all"]
+    done = len(found)
+    try:
+        for result in _SWEEPS[method](table, count, series):
+            found.append(result)
+            if series.interrupted:
+                break
+            done += result.feasible
+            report(min(done, count), count)
+    except KeyboardInterrupt:
+        series.interrupted = True
+    notes = []
+    if len(efficient(found, names)) < count:
+        notes.append(f"{len(found)} solves gave fewer than {count} distinct, undominated points")
+    if failures := sum(result.status == "unknown" for result in found):
+        notes.append(f"{failures} solves found no feasible point and proved nothing")
+    return found, notes
+
+
+def _evolved(problem: Problem, names: Sequence[str], series: Series) -> list[Result]:
+    run = series.run
+    if obvious_cause(problem) or run.solver.declines(problem.anonymous):
+        return [series.solve(problem)]  # which gives the cause or the refusal
+    settings = replace(run.settings, deadline=time.monotonic() + run.time_limit)
+    try:
+        answers = run.solver.front(problem.anonymous, names, settings)  # type: ignore[attr-defined]
+    except KeyboardInterrupt:
+        series.interrupted = True
+        return []
+    series.interrupted = any(answer.interrupted for answer in answers)
+    series.evaluations = max((answer.evaluations or 0 for answer in answers), default=None)
+    task, seconds = problem.minimize(names[0]), series.seconds
+    claims = (replace(answer, lower_bound=None, infeasible=False) for answer in answers)
+    return [judge(task, a, solver=run.name, seed=settings.seed, seconds=seconds) for a in claims]
+
+
+def _thinned(points: list[Result], names: Sequence[str], count: int) -> list[Result]:
+    """A population may hold more points than were asked for: keep the ends, then the farthest."""
+    if len(points) <= count:
+        return points
+    values = totals(points, names)
+    places = indicators.scaled(values, values.min(axis=0), values.max(axis=0))
+    apart = np.linalg.norm(places[:, None] - places, axis=-1)
+    kept = set(values.argmin(axis=0).tolist())
+    while len(kept) < count:
+        kept.add(int(apart[list(kept)].min(axis=0).argmax()))
+    return [points[index] for index in sorted(kept)]

@@ -1,0 +1,158 @@
+"""Finds the dispatch that best meets a decision maker's preferences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eedmodel.algorithms.registry import get_solver
+from eedmodel.formulations import scalarisations as forms
+from eedmodel.formulations.structure import Structure
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Result
+from eedmodel.studies.tradeoffs.corners import without_loss
+from eedmodel.studies.tradeoffs.preferences import Preferences
+from eedmodel.studies.tradeoffs.solving import Series, noted, value_of
+
+NEWTON_STEPS = 15
+NEGLIGIBLE = 1e-7  # as a membership
+
+
+class Search:
+    """Solves stand-ins for one target problem, and keeps the best point and bound for it."""
+
+    def __init__(self, problem: Problem, wishes: Preferences, series: Series) -> None:
+        self.problem, self.wishes, self.series = problem, wishes, series
+        self.target = wishes.applied_to(problem)
+        self.reserved = wishes.reserved(problem)
+        self.best = Result(problem=self.target, status="unknown", solver=series.run.name)
+
+    def run(self, known: Sequence[Result] = ()) -> Result:
+        """`known` are earlier points, which a solver that proves nothing might not match."""
+        wishes = self.wishes
+        if wishes.method == "fuzzy" and wishes.operator == "product" and self.series.exact:
+            self._maximise_product()
+        else:
+            self._solve_itself(self.target)
+        for point in known:
+            if point.feasible and self.best.status != "optimal":
+                self._offer(point, margin=1e-9)
+        if self.best.feasible and wishes.method == "fuzzy":
+            self._remove_slack()
+        return self.best
+
+    @property
+    def _settled(self) -> bool:
+        return self.best.status in ("optimal", "infeasible") or self.series.interrupted
+
+    @property
+    def _least_membership(self) -> float:
+        return min(self.wishes.satisfaction(self.best).values(), default=0.0)
+
+    def _offer(self, found: Result, bound: float | None = None, *, margin: float = -1e-11) -> None:
+        """`found` replaces the best point if it is better by `margin`. `bound` is the target's."""
+        if found.status == "infeasible":
+            if not self.best.feasible:
+                self.best = replace(found, problem=self.target)
+            return
+        bound = max((x for x in (bound, self.best.lower_bound) if x is not None), default=None)
+        offered = self.series.restate(found, self.target, bound)
+        if self.best.feasible and value_of(offered) > value_of(self.best) - margin:
+            offered = self.series.restate(self.best, self.target, bound)
+        self.best = offered
+
+    def _solve_itself(self, task: Problem, solver: str | None = None) -> None:
+        """For a task whose goal is nowhere above the target's."""
+        found = self.series.solve(task, self.best, solver=solver)
+        self._offer(found, found.lower_bound)
+
+    def _maximise_product(self) -> None:
+        """The product is not convex, and its logarithm has no value at most starting points.
+
+        So max-min first finds a point where it has one, or shows that there is none.
+        """
+        name = self.series.run.name
+        fairest = forms.max_min(self.reserved, self.wishes.goal)
+        if name in ("auto", "ipopt"):
+            self._solve_itself(fairest, "ipopt")
+            if not self._settled and self._least_membership > NEGLIGIBLE:
+                self._climb_logarithm()
+            if self._settled or name == "ipopt" or get_solver("scip").declines(self.target):
+                return
+            name = "scip"
+        if self._least_membership <= NEGLIGIBLE:
+            self._solve_itself(fairest, name)
+        if not self._settled and self._least_membership > NEGLIGIBLE:
+            self._solve_logarithm(forms.log_product(self.reserved, self.wishes.goal), name)
+
+    def _climb_logarithm(self) -> None:
+        """Newton's method in the memberships. On a convex problem the last tangent proves it."""
+        goal, at = self.wishes.goal, self.wishes.satisfaction(self.best)
+        found = self.best
+        for _ in range(NEWTON_STEPS):
+            model = forms.log_product_model(self.reserved, goal, at)
+            found = self.series.solve(model, found, solver="ipopt")
+            if not found.feasible:
+                break
+            self._offer(found)
+            reached = self.wishes.satisfaction(found)
+            step = max(abs(reached[name] / at[name] - 1) for name in at)
+            at = {name: max(reached[name], at[name] / 4) for name in at}
+            if step < 1e-5:  # the error that is left is its square
+                break
+        tangent = forms.log_product_tangent(self.reserved, goal, at)
+        if Structure(tangent).nonconvexity is None:
+            self._solve_logarithm(tangent, "ipopt", margin=1e-9)
+
+    def _solve_logarithm(self, task: Problem, solver: str, margin: float = -1e-11) -> None:
+        """For a task whose goal is nowhere above 1 − log(product)."""
+        found = self.series.solve(task, self.best, solver=solver)
+        bound = found.lower_bound
+        product = None if bound is None else math.exp(1 - max(bound, 1.0))
+        self._offer(found, None if product is None else 2 - product, margin=margin)
+
+    def _remove_slack(self) -> None:
+        """The goal is blind to an objective that is fully satisfied, or that is not the worst."""
+        levels, goal = self.wishes.satisfaction(self.best), self.wishes.goal
+        worst_counts = self.wishes.operator == "min" or self._least_membership <= NEGLIGIBLE
+        ceiling = min(self._least_membership + 1e-4 if worst_counts else 1.0, 1 - 1e-6)
+        if max(levels.values()) < ceiling or self.series.ran_out_of_time(self.best):
+            return
+        spans = {name: high - low for name, (low, high) in goal.items()}
+        better = without_loss(self.reserved, self.best, list(goal), list(goal), spans, self.series)
+        restated = self.series.restate(better, self.target, self.best.lower_bound)
+        if restated.status in ("optimal", self.best.status):
+            self.best = restated
+
+    def explain_failure(self) -> tuple[Result, dict[str, float | None]]:
+        """Why there is no dispatch, and the level that each objective can reach beside the rest."""
+        wishes, series = self.wishes, self.series
+        plain = series.solve(self.problem.minimize(next(iter(wishes.goal))), explain=True)
+        if not plain.feasible:
+            status = "infeasible" if plain.status == "infeasible" else self.best.status
+            why = {"status": status, "solver": plain.solver, "message": plain.message}
+            return Result(problem=self.target, **why), {}  # type: ignore[arg-type]
+        asked = {name: level for name, level in wishes.reservation.items() if level}
+        if not asked:
+            return noted(self.best, "no dispatch was found within the decision region"), {}
+        attainable: dict[str, float | None] = {}
+        reaches = []
+        for name in asked:
+            least = series.solve(wishes.reserved(self.problem, but=name).minimize(name))
+            level = attainable[name] = wishes.satisfaction(least).get(name)
+            if level is None:
+                reaches.append(f"giving up {name} alone is not enough")
+            else:
+                most = "at most " if least.status == "optimal" else ""
+                shown = math.floor(level * 1e4 + 1e-6) / 1e4  # so that it can be asked for
+                reaches.append(f"{name} reaches {most}{shown:g} (at {least.objectives[name]:.8g})")
+        wanted = " and ".join(f"{name} ≥ {level:g}" for name, level in asked.items())
+        verdict = (
+            "no dispatch satisfies"
+            if self.best.status == "infeasible"
+            else "nothing found satisfies"
+        )
+        rest = "with the other reservations kept, " if len(asked) > 1 else ""
+        message = f"{verdict} {wanted}: {rest}{', '.join(reaches)}"
+        return replace(self.best, message=message), attainable

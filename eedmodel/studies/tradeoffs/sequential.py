@@ -1,0 +1,192 @@
+"""Caps over a horizon, met one interval at a time (Rani & Yazdani, equations 3 and 4)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eedmodel.formulations.structure import Structure
+from eedmodel.model.constraints import Cap, Rule
+from eedmodel.model.errors import InputError
+from eedmodel.model.formula import Formula, Step
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Answer, Result, judge
+from eedmodel.studies.tradeoffs.solving import Progress, Series, check_is_problem
+
+_LEAVES_IN_TIME = {"p": 1, "demand": 1, "amount": 2}  # where in the step the interval stands
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SequentialResult(Result):
+    """`joint` solves the whole horizon at once. `allowances` are the caps of each interval."""
+
+    joint: Result
+    allowances: Mapping[str, tuple[float, ...]]
+
+    @property
+    def rule_cost(self) -> float | None:
+        """How much the goal exceeds that of `joint`."""
+        if not (self.feasible and self.joint.feasible):
+            return None
+        return (self.value or 0.0) - (self.joint.value or 0.0)
+
+
+def solve_sequential(
+    problem: Problem, solver: str = "auto", *, progress: Progress | None = None, **settings: Any
+) -> SequentialResult:
+    """Give each interval its share, by demand, of what is left of each cap, and solve it alone.
+
+    The joint problem is solved too, for its bound and for what the rule costs. `settings` are the
+    keywords of `eedmodel.solve`, and apply to each solve.
+    """
+    _check_can_split(problem)
+    series = Series(solver, settings)
+    done: list[Result] = []
+    allowances: dict[str, list[float]] = {c.name: [] for c in problem.caps if not c.per_interval}
+    for t in range(problem.intervals):
+        if progress:
+            progress(t, problem.intervals + 1)
+        for name, share in _shares(problem, done).items():
+            allowances[name].append(share)
+        caps = [Cap(name, shares[t]) for name, shares in allowances.items()]
+        done.append(series.solve(_interval(problem, done, caps), explain=True))
+        if not done[-1].feasible:
+            break
+    spent: dict[str, Any] = {"seconds": series.seconds, "seed": done[-1].seed}
+    evaluations = series.evaluations
+    if progress:
+        progress(problem.intervals, problem.intervals + 1)
+    joint = series.solve(problem, explain=True)
+    if done[-1].feasible:
+        answer = _joined(done)
+    elif joint.status == "infeasible":
+        answer = Answer(infeasible=True, message=joint.message)
+    else:
+        answer = Answer(message=_dead_end(problem, done, joint))
+    answer = replace(
+        answer,
+        lower_bound=joint.lower_bound,
+        evaluations=evaluations,
+        interrupted=joint.interrupted,
+    )
+    # The rule makes no claim for the horizon, so no gap earns it `optimal`.
+    result = judge(problem, answer, solver=done[-1].solver, gap=-1.0, **spent)
+    shown = {name: tuple(shares) for name, shares in allowances.items()}
+    outcome = SequentialResult(**vars(result), joint=joint, allowances=shown)
+    return replace(outcome, message=_verdict(outcome)) if outcome.feasible else outcome
+
+
+def _check_can_split(problem: Problem) -> None:
+    check_is_problem(problem)
+    if all(cap.per_interval for cap in problem.caps):
+        raise InputError("the sequential rule shares out a cap over the horizon, and there is none")
+    spanning = [
+        f"the term of {name}" for name in Structure(problem).pressures if name in problem.terms
+    ]
+    spanning += [] if problem.weights else ["a goal that is not a weighted sum"]
+    spanning += [
+        f"constraint '{rule.name}'"
+        for rule in problem.rules
+        if any(leaf[0] == "total" for leaf in rule.body.leaves())
+    ]
+    if spanning:
+        raise InputError(
+            f"the sequential rule solves one interval at a time, and cannot split {spanning[0]}; "
+            "use the joint rule"
+        )
+
+
+def _shares(problem: Problem, done: Sequence[Result]) -> dict[str, float]:
+    """What was really emitted is taken off, so unused allowance rolls forward."""
+    ahead = problem.tables.demand[len(done) :]
+    share = float(ahead[0] / ahead.sum()) if ahead.any() else 1 / len(ahead)
+    return {
+        cap.name: share * (float(cap.limits(1)[0]) - sum(r.objectives[cap.name] for r in done))
+        for cap in problem.caps
+        if not cap.per_interval
+    }
+
+
+def _interval(problem: Problem, done: Sequence[Result], caps: Sequence[Cap]) -> Problem:
+    """The next interval alone, with the units ramping from where the last one left them."""
+    t, tables = len(done), problem.tables
+    past = np.array([np.ravel(np.asarray(result.outputs)) for result in done])
+    units = [
+        replace(
+            unit,
+            p_min=float(tables.p_min[t, i]),
+            p_max=float(tables.p_max[t, i]),
+            p0=float(past[-1, i]) if done else unit.p0,
+        )
+        for i, unit in enumerate(problem.units)
+    ]
+    own = [Cap(c.name, c.limits(problem.intervals)[t]) for c in problem.caps if c.per_interval]
+    return replace(
+        problem,
+        units=units,
+        demand=float(tables.demand[t]),
+        reserve=None if problem.reserve is None else float(tables.reserve[t]),
+        caps=[*caps, *own],
+        rules=[_in_interval(rule, problem, done) for rule in problem.rules if _last_of(rule) == t],
+        terms={},
+        emission_units={
+            k: v for k, v in problem.emission_units.items() if k in problem.curve_objectives
+        },
+    )
+
+
+def _last_of(rule: Rule) -> int:
+    return max((leaf[_LEAVES_IN_TIME[leaf[0]]] for leaf in rule.body.leaves()), default=0)
+
+
+def _in_interval(rule: Rule, problem: Problem, done: Sequence[Result]) -> Rule:
+    """A constraint binds the last interval that it names; earlier ones are numbers by then."""
+
+    def moved(step: Step) -> Step:
+        if step[0] not in _LEAVES_IN_TIME:
+            return step
+        at = _LEAVES_IN_TIME[step[0]]
+        if step[at] == len(done):
+            return (*step[:at], 0, *step[at + 1 :])
+        if step[0] == "demand":
+            return ("const", float(problem.tables.demand[step[at]]))
+        earlier = done[step[at]]
+        values = np.asarray(earlier.outputs)
+        if step[0] == "amount":
+            values = earlier.problem.tables.amounts(step[1], values)
+        return ("const", float(values[0, problem.unit_index[step[-1]]]))
+
+    return replace(rule, body=Formula(tuple(map(moved, rule.body.steps))))
+
+
+def _joined(done: Sequence[Result]) -> Answer:
+    return Answer(np.vstack([np.asarray(result.outputs) for result in done]))
+
+
+def _dead_end(problem: Problem, done: Sequence[Result], joint: Result) -> str:
+    last, when = done[-1], problem.when(len(done) - 1)
+    if last.interrupted:
+        return f"interrupted in {when}"
+    outcome = "reaches a dead end" if last.status == "infeasible" else "finds no dispatch"
+    cause = last.message.replace(f"{problem.when(0)}: ", "")
+    if joint.feasible:
+        rest = f"the joint problem is feasible, with {problem.goal_label} at {joint.value:.10g}"
+    else:
+        rest = "the joint problem was neither solved nor proven infeasible"
+    return f"the sequential rule {outcome} in {when} ({cause}); {rest}"
+
+
+def _verdict(result: SequentialResult) -> str:
+    extra, joint = result.rule_cost, result.joint
+    if extra is None:
+        return "by the sequential rule; the joint solve found no dispatch to compare with"
+    best = "the joint optimum" if joint.status == "optimal" else "the best joint dispatch found"
+    share = f" ({abs(extra / joint.value):.3%})" if joint.value else ""
+    side = "above" if extra >= 0 else "below"
+    return (
+        f"by the sequential rule, {result.problem.goal_label} is {abs(extra):.6g}{share} {side} "
+        f"{best}, {joint.value:.10g}"
+    )

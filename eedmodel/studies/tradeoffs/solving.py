@@ -1,0 +1,118 @@
+"""What the trade-off methods share: one solver over a series of related problems."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+from eedmodel.algorithms.run import Run
+from eedmodel.model.errors import InputError, is_list
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Result, judge
+
+Progress = Callable[[int, int], object]
+_LIMITS = ("seed", "evaluations", "time_limit", "gap")
+
+
+def check_is_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {problem!r}; eedmodel.load reads a case")
+
+
+def chosen_objectives(problem: Problem, objectives: Sequence[str] | None) -> tuple[str, ...]:
+    check_is_problem(problem)
+    if objectives is None:
+        if len(problem.objectives) < 2:
+            raise InputError(
+                f"a trade-off needs two objectives, and {problem.name or 'this problem'} has only "
+                "cost; give its units emission curves"
+            )
+        return problem.objectives
+    if not is_list(objectives):
+        raise InputError(f"objectives must be a list of names, not {objectives!r}")
+    names = tuple(objectives)
+    for name in names:
+        problem._check_objective(name)
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise InputError(f"a trade-off needs two or more different objectives, not {list(names)}")
+    return names
+
+
+class Series:
+    """A solver with the keywords of `eedmodel.solve`. After Ctrl-C it starts no more solves."""
+
+    def __init__(self, solver: str, keywords: Mapping[str, Any]) -> None:
+        limits = {key: keywords[key] for key in _LIMITS if keywords.get(key) is not None}
+        options = {key: value for key, value in keywords.items() if key not in _LIMITS}
+        self.run = Run(solver, **limits).with_options(options)
+        self.keywords = {**limits, **options, "seed": self.run.settings.seed}
+        self.gap = self.run.settings.gap
+        self.exact = self.run.solver.exact
+        self.restart()
+
+    def restart(self) -> None:
+        self.interrupted = False
+        self.evaluations: int | None = None
+        self._began = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def solve(
+        self,
+        problem: Problem,
+        start: Result | None = None,
+        *,
+        explain: bool = False,
+        gap: float | None = None,
+        solver: str | None = None,
+    ) -> Result:
+        if self.interrupted:
+            stopped = {"solver": self.run.name, "message": "interrupted"}
+            return Result(problem=problem, status="unknown", interrupted=True, **stopped)  # type: ignore[arg-type]
+        run = copy(self.run)
+        if solver not in (None, run.name):
+            run = Run(str(solver), time_limit=run.time_limit)
+        run.settings = replace(run.settings, gap=self.gap if gap is None else gap)
+        # A heuristic that began at a neighbour's answer would no longer be the published method.
+        outputs = start.outputs if start and start.feasible and self.exact else None
+        result = run(problem, start=outputs, explain=explain)
+        self.interrupted = result.interrupted
+        if result.evaluations is not None:
+            self.evaluations = (self.evaluations or 0) + result.evaluations
+        return result
+
+    def ran_out_of_time(self, result: Result) -> bool:
+        return result.status != "optimal" and result.seconds > 0.5 * self.run.time_limit
+
+    def restate(
+        self,
+        result: Result,
+        problem: Problem,
+        bound: float | None = None,
+        prices: Mapping[str, Any] | None = None,
+    ) -> Result:
+        """A result's point, judged against another problem. `bound` must hold for that one."""
+        answer = replace(
+            result._point(),
+            lower_bound=bound,
+            prices=prices or {},
+            message=result.message,
+            evaluations=result.evaluations,
+            interrupted=result.interrupted,
+        )
+        known = {"seed": result.seed, "seconds": result.seconds}
+        return judge(problem, answer, solver=result.solver, gap=self.gap, **known)  # type: ignore[arg-type]
+
+
+def noted(result: Result, *notes: str) -> Result:
+    return replace(result, message="; ".join(filter(None, (*notes, result.message))))
+
+
+def value_of(result: Result) -> float:
+    return result.value if result.feasible and result.value is not None else math.inf

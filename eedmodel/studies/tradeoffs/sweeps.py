@@ -1,0 +1,171 @@
+"""The series of solves behind a front. Each sweep yields what it finds, feasible or not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from eedmodel.formulations.scalarisations import capped
+from eedmodel.model.frozen import Array
+from eedmodel.model.result import Result
+from eedmodel.model.tables import TOLERANCE
+from eedmodel.studies.tradeoffs.corners import AUGMENTATION, RESOLUTION, Payoff
+from eedmodel.studies.tradeoffs.indicators import undominated
+from eedmodel.studies.tradeoffs.solving import Series
+from eedmodel.studies.tradeoffs.weights import scaled_sum
+
+SOLVES_PER_POINT = 3  # at most, where gaps and infeasible caps give no new point
+
+
+def totals(results: Sequence[Result], names: Sequence[str]) -> Array:
+    rows = [[result.objectives[name] for name in names] for result in results]
+    return np.array(rows, dtype=float).reshape(-1, len(names))
+
+
+def efficient(results: Sequence[Result], names: Sequence[str]) -> list[Result]:
+    """The feasible results that are neither dominated nor repeated, by rising first objective."""
+    found = [result for result in results if result.feasible]
+    values = totals(found, names)
+    tolerance = RESOLUTION * np.abs(values).max(axis=0, initial=0.0)
+    return [found[index] for index in undominated(values, tolerance)]
+
+
+def weighted_sweep(table: Payoff, count: int, series: Series) -> Iterator[Result]:
+    """Normalised weights on the finest even lattice that has at most `count` of them."""
+    names = table._conflicting
+    steps = 1
+    while math.comb(steps + len(names), len(names) - 1) <= count:
+        steps += 1
+    last = table.corners[names[0]]
+    for picks in combinations_with_replacement(names, steps):
+        if picks[0] != picks[-1]:  # or else it is a corner
+            weights = {name: picks.count(name) / steps or AUGMENTATION for name in names}
+            last = series.solve(scaled_sum(table, weights), last)
+            yield last
+
+
+def epsilon_sweep(table: Payoff, count: int, series: Series) -> Iterator[Result]:
+    sweep = _sweep_of_two if len(table._conflicting) == 2 else _sweep_of_many
+    return sweep(table, count, series)
+
+
+def _under_caps(
+    table: Payoff, limits: Mapping[str, float], start: Result, series: Series
+) -> Result:
+    """Least first objective, with the others capped and slightly weighted to break ties.
+
+    The result is restated for the first objective alone, under caps at the point's own totals:
+    there, first ≥ bound − Σ weight × cap.
+    """
+    first, spans = table._conflicting[0], table._spans
+    slight = {name: AUGMENTATION * spans[first] / spans[name] for name in limits}
+    task = capped(table.problem, limits).minimize({first: 1.0, **slight})
+    found = series.solve(task, start, gap=0.9 * series.gap)
+    if not found.feasible:
+        return found
+    reached = {name: min(limit, found.objectives[name]) for name, limit in limits.items()}
+    bound = found.lower_bound
+    if bound is not None:
+        bound -= sum(slight[name] * reached[name] for name in limits)
+    prices = dict(found.prices)
+    if "caps" in prices:
+        prices["caps"] = {
+            name: price + slight.get(name, 0.0) if price else price
+            for name, price in prices["caps"].items()
+        }
+    return series.restate(found, capped(table.problem, reached).minimize(first), bound, prices)
+
+
+class _Stretch(NamedTuple):
+    """Caps from `low` to `high` that may still give new points, and the point at its top."""
+
+    size: float
+    low: float
+    high: float
+    above: Result
+
+
+def _sweep_of_two(table: Payoff, count: int, series: Series) -> Iterator[Result]:
+    """Each cap divides the stretch that is owed the most points, so gaps waste few solves."""
+    names = table._conflicting
+    points = efficient(list(table.corners.values()), names)
+    tried: dict[float, bool] = {}  # whether nothing lies between that cap and the point below it
+    for _ in range(SOLVES_PER_POINT * count):
+        stretches = list(_stretches(points, names, tried))
+        if len(points) >= count or not stretches:
+            return
+        stretch, parts = _most_owed(stretches, count - len(points))
+        limit = stretch.low + (stretch.high - stretch.low) * (parts // 2) / parts
+        found = _under_caps(table, {names[1]: limit}, stretch.above, series)
+        reached = found.objectives[names[1]] if found.feasible else limit
+        tried[max(limit, reached)] = found.status in ("optimal", "infeasible")
+        points = _with_point(points, found, names)
+        yield found
+
+
+def _with_point(points: list[Result], found: Result, names: Sequence[str]) -> list[Result]:
+    if not found.feasible:
+        return points
+    values, new = totals(points, names), totals([found], names)
+    tolerance = RESOLUTION * np.abs(values).max(axis=0)
+    if (values <= new + tolerance).all(axis=1).any():
+        return points
+    beaten = (new <= values + tolerance).all(axis=1)
+    kept = [point for point, lost in zip(points, beaten, strict=True) if not lost]
+    return sorted([*kept, found], key=lambda point: point.objectives[names[0]])
+
+
+def _stretches(
+    points: Sequence[Result], names: Sequence[str], tried: Mapping[float, bool]
+) -> Iterator[_Stretch]:
+    """A stretch's size is the root of its box's area: equal sizes give the most hypervolume."""
+    first, second = names
+    limits = np.array(sorted(tried))
+    for above, below in pairwise(points):
+        width = below.objectives[first] - above.objectives[first]
+        low, high = below.objectives[second], above.objectives[second]
+        inside = limits[limits.searchsorted(low, "right") : limits.searchsorted(high)].tolist()
+        low = max([low, *(limit for limit in inside if tried[limit])])
+        for a, b in pairwise([low, *(limit for limit in inside if limit > low), high]):
+            if b - a > 2 * TOLERANCE * abs(b):
+                yield _Stretch(math.sqrt(width / (high - low)) * (b - a), a, b, above)
+
+
+def _most_owed(stretches: Sequence[_Stretch], missing: int) -> tuple[_Stretch, int]:
+    """The largest stretch, and into how many parts its share of the missing points cuts it."""
+    largest = max(stretches, key=lambda stretch: stretch.size)
+    sizes = np.array([stretch.size for stretch in stretches])
+    spacings = (sizes[:, None] / np.arange(1, missing + 1)).ravel()
+    spacing = np.partition(spacings, -missing)[-missing]
+    return largest, 1 + max(1, int(largest.size / spacing + 1e-9))
+
+
+def _sweep_of_many(table: Payoff, count: int, series: Series) -> Iterator[Result]:
+    """Caps from a Halton sequence between ideal and nadir, less those already answered."""
+    from scipy.stats import qmc
+
+    names = table._conflicting
+    others = names[1:]
+    low, high = (np.array([side[name] for name in others]) for side in (table.ideal, table.nadir))
+    points = efficient(list(table.corners.values()), names)
+    # Caps between `floor` and `ceiling` would give the same answer again.
+    answered = [(totals(points[:1], others)[0], np.full(len(others), np.inf))]
+    solves = 0
+    for shares in qmc.Halton(len(others), scramble=False).random(100 * count)[1:]:
+        limits = low + shares * (high - low)
+        if len(points) >= count or solves >= SOLVES_PER_POINT * count:
+            return
+        if any((floor <= limits).all() and (limits <= top).all() for floor, top in answered):
+            continue
+        nearest = np.argmin((np.abs(totals(points, others) - limits) / (high - low)).sum(axis=1))
+        caps = dict(zip(others, limits.tolist(), strict=True))
+        found = _under_caps(table, caps, points[nearest], series)
+        solves += 1
+        floor = totals([found], others)[0] if found.feasible else np.full(len(others), -np.inf)
+        answered.append((floor, limits))
+        points = _with_point(points, found, names)
+        yield found
