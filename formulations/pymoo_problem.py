@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem as PymooProblem
 from pymoo.core.repair import Repair
 
+from eedmodel.formulations.projection import Projector
 from eedmodel.formulations.repair import Repairer
+from eedmodel.formulations.repair_rows import side_rows
 from eedmodel.model.errors import InputError
 from eedmodel.model.evaluation import Evaluation
 from eedmodel.model.frozen import Array
@@ -35,9 +37,15 @@ def to_pymoo(problem: Problem, objectives: Sequence[str] | None = None) -> Dispa
 class DispatchRepair(Repair):
     """Pass this as `repair=` to any pymoo algorithm. Ours find it by themselves."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, objectives: Sequence[str] | None = None) -> None:
         super().__init__()
-        self._repairer = Repairer(problem)
+        searched = set(objectives or problem.goal.objectives())
+        for _ in problem.terms:  # a term may draw on other objectives, and theirs on others
+            searched.update(*(problem.terms[n].objectives() for n in searched & set(problem.terms)))
+        repairer, sides = Repairer(problem), side_rows(problem, searched)
+        self._repairer: Callable[[Array], Array] = (
+            Projector(problem, sides, repairer) if sides else repairer
+        )
 
     def _do(self, problem: Any, X: Array, **kwargs: Any) -> Array:
         return self._repairer(X)
@@ -52,7 +60,7 @@ class DispatchProblem(PymooProblem):
     def __init__(self, problem: Problem, objectives: Sequence[str] | None = None) -> None:
         self.declaration = problem
         self.objective_names = None if objectives is None else tuple(objectives)
-        self.repair = DispatchRepair(problem)
+        self.repair = DispatchRepair(problem, objectives)
         low, high = problem.tables.reach
         super().__init__(
             n_var=low.size,

@@ -150,13 +150,10 @@ class DifferenceMutation:
 
     def __call__(self, swarm: PSO, v: Array) -> Array:
         speed = np.abs(v)
-        too_fast = (speed > swarm.speed_limit).any(axis=1)
-        rows = np.flatnonzero(too_fast | (speed <= self.near_zero * swarm.span).all(axis=1))
-        if len(rows):
-            picks = distinct(swarm.random_state, len(v), np.empty((len(rows), 0), int), self.donors)
-            k, *others = swarm.past[0][picks.T] - swarm.particles.X[rows]
-            v[rows] = self.scale * (k - sum(others))
-        return v
+        triggered = (speed > swarm.speed_limit) | (speed <= self.near_zero * swarm.span)
+        picks = distinct(swarm.random_state, len(v), np.empty((len(v), 0), int), self.donors)
+        k, *others = swarm.past[0][picks.T] - swarm.particles.X
+        return np.where(triggered, self.scale * (k - sum(others)), v)
 
 
 @dataclass(frozen=True)
