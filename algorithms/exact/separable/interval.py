@@ -1,0 +1,205 @@
+"""One interval's curves and rows as the kernel's arrays, scaled to a size of about 1."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eedmodel.algorithms.exact.separable.forms import OUTPUT, RESERVE, Form, Forms, Row
+from eedmodel.algorithms.exact.separable.kernel.layout import (
+    DELTA,
+    ETA,
+    FREQUENCY,
+    HIGH,
+    LOW,
+    ORIGIN,
+    RIPPLE,
+    Balance,
+    Curves,
+    Indices,
+    Order,
+    Rows,
+)
+from eedmodel.formulations.segments import Segment, allowed_ranges, segments
+from eedmodel.model.curves import Curve
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.unit import COST
+
+EPSILON = float(np.finfo(float).eps)
+# As the verifier measures: relative for caps, and in MW for the balance and reserve.
+EASE = 2e-12
+ACCEPT = 1e-9
+_NOTHING = Curve()
+
+
+class Model(NamedTuple):
+    curves: Curves
+    balance: Balance
+    rows: Rows
+    order: Order
+    low: Array
+    high: Array
+    scales: Array  # from each row's size to the user's
+
+
+class Interval:
+    def __init__(self, forms: Forms, t: int, like: Interval | None = None) -> None:
+        """`like` is another interval of the problem, which shares its losses."""
+        self.problem, self.t, self.side_rows = forms.problem, t, forms.local[t]
+        problem, count = self.problem, len(forms.problem.units)
+        parts = [self._segments(i, COST in forms.objectives) for i in range(count)]
+        self.is_empty = not all(parts)
+        self.first = np.cumsum([0, *map(len, parts)], dtype=np.int64)
+        self.owner = np.repeat(np.arange(count), np.diff(self.first))
+        self._tabulate([part for unit in parts for part in unit], forms.objectives)
+        self._bend: Array = like._bend if like else _diagonals(problem)
+
+    def _segments(self, i: int, with_cost: bool) -> list[Segment]:
+        problem, t = self.problem, self.t
+        if with_cost:
+            parts = segments(problem, t, i)
+        else:
+            parts = [Segment(*ends, _NOTHING, None, 0.0) for ends in allowed_ranges(problem, t, i)]
+        if not problem.tables.reserve[t]:
+            return parts
+        kink = float(problem.tables.p_max[t, i] - problem.tables.ramp_up[i])
+        return [
+            half
+            for part in parts
+            for half in (
+                (replace(part, high=kink), replace(part, low=kink))
+                if part.low < kink < part.high
+                else (part,)
+            )
+        ]
+
+    def _tabulate(self, parts: list[Segment], objectives: list[str]) -> None:
+        """`shape`, and the coefficients of everything that a form can weight."""
+        problem, tables, owner = self.problem, self.problem.tables, self.owner
+        standard = {}
+        for name in objectives:
+            if name == COST:
+                curves = [part.cost for part in parts]
+            else:
+                curves = [problem.units[i].emissions.get(name, _NOTHING) for i in owner.tolist()]
+            standard[name] = np.array([curve.coefficients for curve in curves]).reshape(-1, 6)
+        growing = [name for name in objectives if standard[name][:, 4].any()]
+        fields = np.array(
+            [
+                (s.low, s.high, *((s.valve.f, s.origin, s.valve.e) if s.valve else (0.0, 0.0, 0.0)))
+                for s in parts
+            ]
+        ).reshape(-1, 5)
+        self.shape = np.zeros((len(parts), DELTA + len(growing)))
+        self.shape[:, :DELTA] = fields[:, :DELTA]
+        self.shape[:, FREQUENCY] = np.abs(fields[:, FREQUENCY])
+        keys: list[str | int] = [*objectives, OUTPUT, RESERVE]
+        self._basis = {key: np.zeros((len(parts), ETA + len(growing))) for key in keys}
+        for name, table in standard.items():
+            self._basis[name][:, :RIPPLE] = table[:, :4]
+            if name == COST:
+                self._basis[name][:, RIPPLE] = np.abs(fields[:, 4])
+            if name in growing:
+                self._basis[name][:, ETA + growing.index(name)] = table[:, 4]
+                self.shape[:, DELTA + growing.index(name)] = table[:, 5] * (table[:, 4] != 0)
+            self._basis[name] *= problem.hours
+        self._basis[OUTPUT][:, 1] = 1.0
+        top, ramp = tables.p_max[self.t, owner], tables.ramp_up[owner]
+        ramp_binds = self.shape[:, HIGH] <= top - ramp
+        self._basis[RESERVE][:, 0] = np.where(ramp_binds, ramp, top)
+        self._basis[RESERVE][:, 1] = np.where(ramp_binds, 0.0, -1.0)
+
+    def coefficients(self, forms: Sequence[Form]) -> Array:
+        """Segments × forms × fields, without the forms' constants."""
+        table = np.zeros((len(self.owner), len(forms), self._basis[OUTPUT].shape[1]))
+        for k, form in enumerate(forms):
+            for key, weight in form.weights.items():
+                if key in self._basis:
+                    table[:, k] += weight[self.t, self.owner, None] * self._basis[key]
+        return table
+
+    def model(self, goal: Form, allowance: float = 0.0) -> Model:
+        """With an `allowance`, every row is relaxed by that much, as the verifier measures it."""
+        rows = [Row(goal, 0.0, 0.0), *self.side_rows]
+        table, starts = self.coefficients([row.form for row in rows]), self.first[:-1]
+        low = np.minimum.reduceat(self.shape[:, LOW], starts)
+        high = np.maximum.reduceat(self.shape[:, HIGH], starts)
+        balance, balance_size = self._balance(np.maximum(np.abs(low), np.abs(high)))
+        limit = np.array([*(row.limit - row.form.constant for row in rows), 0.0, 0.0])
+        measure = np.array([*(row.scale for row in rows), 1.0, 1.0])
+        size = np.maximum.reduceat(_term_sizes(self.shape, table), starts).sum(axis=0)
+        size = np.append(size, [balance_size] * 2) + np.abs(limit)
+        scales = np.ldexp(1.0, np.frexp(size)[1])  # powers of 2, so that scaling is exact
+        rounding = (len(low) + 32) * EPSILON * size
+        ease = EASE * measure
+        ease[-2:] = 0.0
+        accept = np.maximum(ACCEPT * measure, np.minimum(2 * rounding, 1e-7 * measure))
+        need, *arrays = balance
+        return Model(
+            Curves(self.first, self.shape, table / scales[:-2, None]),
+            Balance(float(need / scales[-1]), *(array / scales[-1] for array in arrays)),
+            Rows(*(x / scales for x in (limit + allowance * measure, ease, accept, rounding))),
+            self._order(table, low, high),
+            low,
+            high,
+            scales,
+        )
+
+    def _balance(self, reach: Array) -> tuple[tuple[float, Array, Array, Array], float]:
+        """The fields of a Balance, and the size of its terms."""
+        loss, need = self.problem.loss, float(self.problem.tables.demand[self.t])
+        gain, quadratic = np.ones(len(reach)), np.empty((0, 0))
+        size = need + reach.sum()
+        if loss:
+            need, gain = need + loss.constant, gain - loss.linear
+            quadratic = loss.quadratic if loss.quadratic.any() else quadratic
+            size += abs(loss.constant) + np.abs(loss.linear) @ reach
+            size += 4 * reach @ (np.abs(loss.quadratic) @ reach + np.abs(self._bend).max(0) * reach)
+        return (need, gain, quadratic, self._bend), float(size)
+
+    def _order(self, table: Array, low: Array, high: Array) -> Order:
+        leading = table[self.first[:-1]]
+        slopes = leading[:, 0, 1, None] + 2 * leading[:, 0, 2, None] * np.column_stack([low, high])
+        family: Indices = np.arange(len(low))
+        if not self.problem.loss:
+            rest = table.copy()
+            rest[:, :, 0] -= leading[self.owner, :, 0]
+            rest[:, 0, 1:3] -= leading[self.owner, 0, 1:3]
+            data = np.hstack([self.shape, rest.reshape(len(rest), -1)])
+            text, ends = data.tobytes(), (self.first * data[0].nbytes).tolist()
+            seen: dict[bytes, int] = {}
+            family[:] = [seen.setdefault(text[ends[i] : ends[i + 1]], i) for i in range(len(low))]
+        return Order(family, slopes)
+
+
+def _term_sizes(shape: Array, table: Array) -> Array:
+    """Segments × functions: at least the sum of the terms' sizes, and of their arguments' effect."""
+    reach = np.abs(shape[:, : HIGH + 1]).max(axis=1, keepdims=True)
+    exponents = shape[:, DELTA:, None] * shape[:, None, : HIGH + 1]
+    terms = [
+        reach ** np.arange(4),
+        1 + shape[:, FREQUENCY, None] * (reach + np.abs(shape[:, ORIGIN, None])) / 8,
+        (np.exp(exponents) * (1 + np.abs(exponents) / 8)).max(axis=2),
+    ]
+    sizes: Array = (np.abs(table) * np.hstack(terms)[:, None]).sum(axis=2)
+    return sizes
+
+
+def _diagonals(problem: Problem) -> Array:
+    """Diagonals whose removal leaves B, and −B, positive semidefinite. B may be any matrix."""
+    bend = np.zeros((2, len(problem.units)))
+    if not problem.loss or not problem.loss.quadratic.any():
+        return bend
+    weight = np.abs(problem.loss.quadratic).max(axis=1)
+    lossy = np.flatnonzero(weight)
+    root = np.sqrt(weight[lossy])
+    spectrum = np.linalg.eigvalsh(
+        problem.loss.quadratic[np.ix_(lossy, lossy)] / np.outer(root, root)
+    )
+    margin = 64 * len(lossy) * math.ulp(np.abs(spectrum).max())
+    return np.outer([spectrum[0] - margin, -spectrum[-1] - margin], weight)

@@ -1,0 +1,120 @@
+"""Where a node's relaxed solution departs from the curves, and where to split it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from eedmodel.algorithms.exact.separable.kernel.cells import evaluate_unit
+from eedmodel.algorithms.exact.separable.kernel.layout import (
+    HIGH,
+    LOW,
+    Balance,
+    Curves,
+    Master,
+    Node,
+    Order,
+    Scratch,
+)
+from eedmodel.formulations.compiled import inner
+from eedmodel.model.frozen import Array
+
+NARROWEST = 1e-11  # MW
+IN_A_ZONE = 1e3  # a score above any that a curve can give, since the goal is scaled to 1
+
+
+@inner
+def mix(master: Master, node: Node, scratch: Scratch) -> None:
+    """The master's mixture of dispatches, and its support."""
+    total = 0.0
+    for j in range(len(master.basis)):
+        total += master.levels[j] if master.basis[j] >= 0 else 0.0
+    for i in range(len(scratch.mean)):
+        mean, low, high = 0.0, node.high[i], node.low[i]
+        for j in range(len(master.basis)):
+            if master.basis[j] >= 0 and master.levels[j] > 0:
+                x = master.points[master.basis[j], i]
+                mean, low, high = mean + master.levels[j] * x, min(low, x), max(high, x)
+        mean = min(mean / total, high) if mean / total > low else low
+        scratch.mean[i], scratch.support[0, i], scratch.support[1, i] = mean, low, high
+
+
+@inner
+def score_curves(
+    curves: Curves, bend: Array, master: Master, scratch: Scratch, values: Array
+) -> float:
+    """How far each curve lies above the mixture, with rows weighted. Returns the largest."""
+    y, largest = scratch.weights, 0.0
+    for i in range(len(scratch.mean)):
+        scratch.score[i], mean = 0.0, scratch.mean[i]
+        spread = scratch.support[1, i] - scratch.support[0, i]
+        if spread <= NARROWEST:
+            continue
+        score = IN_A_ZONE * (1 + spread)
+        if evaluate_unit(curves, i, mean, values):
+            square, score = y[-2] * bend[0, i] + y[-1] * bend[1, i], 0.0
+            for k in range(len(values)):
+                scratch.totals[k] = values[k]
+            for j in range(len(master.basis)):
+                if master.basis[j] >= 0 and master.levels[j] > 0:
+                    x = master.points[master.basis[j], i]
+                    evaluate_unit(curves, i, x, values)
+                    score -= master.levels[j] * square * (x - mean) ** 2
+                    for k in range(len(values)):
+                        score += master.levels[j] * y[k] * (scratch.totals[k] - values[k])
+        scratch.score[i] = score
+        largest = max(largest, score)
+    return largest
+
+
+@inner
+def tangent_error(balance: Balance, y: Array, a: Array, b: Array) -> float:
+    """The weighted bilinear form that the tangent planes leave out."""
+    total = 0.0
+    for i in range(len(balance.quadratic)):
+        coupling = 0.0
+        for j in range(len(balance.quadratic)):
+            coupling += balance.quadratic[i, j] * b[j]
+        diagonal = y[-2] * balance.bend[0, i] + y[-1] * balance.bend[1, i]
+        total += a[i] * ((y[-2] - y[-1]) * coupling - diagonal * b[i])
+    return total
+
+
+@inner
+def choose_split(curves: Curves, order: Order, node: Node, scratch: Scratch) -> tuple[int, float]:
+    """A unit and the last output of its lower half. The unit is −1 if none can be split."""
+    unit, widest = 0, 0
+    for i in range(len(scratch.score)):
+        unit = i if scratch.score[i] > scratch.score[unit] else unit
+        if node.high[i] - node.low[i] > node.high[widest] - node.low[widest]:
+            widest = i
+    if not scratch.score[unit] > 0:
+        splittable = node.high[widest] - node.low[widest] > NARROWEST
+        return widest if splittable else -1, (node.low[widest] + node.high[widest]) / 2
+    low, high, mean = scratch.support[0, unit], scratch.support[1, unit], scratch.mean[unit]
+    cut = min(max(mean, low + 0.3 * (high - low)), high - 0.3 * (high - low))
+    distance = math.inf
+    for s in range(curves.first[unit], curves.first[unit + 1]):
+        for edge in (curves.shape[s, HIGH], np.nextafter(curves.shape[s, LOW], -math.inf)):
+            if low <= edge < high and abs(edge - mean) < distance:
+                cut, distance = edge, abs(edge - mean)
+    # Twins move together in a mixture. The one to split is where their total would divide them.
+    twins = 0
+    for i in range(unit, len(scratch.score)):
+        twins += order.family[i] == order.family[unit] and scratch.mean[i] == mean
+    ahead, chosen = int(twins * (mean - low) / (high - low)), unit
+    for i in range(unit, len(scratch.score)):
+        if order.family[i] == order.family[unit] and scratch.mean[i] == mean and ahead >= 0:
+            ahead -= 1
+            chosen = i if node.low[i] <= cut < node.high[i] else chosen
+    return chosen, cut
+
+
+@inner
+def runs_higher(order: Order, i: int, j: int) -> bool:
+    """Whether swapping outputs, so that unit i has the larger, can never cost more."""
+    if order.family[i] != order.family[j]:
+        return False
+    start, end = order.slopes[i, 0] - order.slopes[j, 0], order.slopes[i, 1] - order.slopes[j, 1]
+    return bool(start <= 0 and end <= 0 and (start < 0 or end < 0 or i <= j))

@@ -1,0 +1,122 @@
+"""The search over nodes: best bound first, with dives. It runs in slices, and can be resumed."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from eedmodel.algorithms.exact.separable.kernel.branching import choose_split, runs_higher
+from eedmodel.algorithms.exact.separable.kernel.cells import cover
+from eedmodel.algorithms.exact.separable.kernel.incumbent import offer
+from eedmodel.algorithms.exact.separable.kernel.layout import (
+    Balance,
+    Curves,
+    Incumbent,
+    Master,
+    Mesh,
+    Node,
+    Order,
+    Pool,
+    Rows,
+    Scratch,
+    State,
+)
+from eedmodel.algorithms.exact.separable.kernel.relaxation import relax
+from eedmodel.formulations.compiled import inner, kernel
+from eedmodel.model.frozen import Array
+
+NEXT = -1e3  # keys below this come before every bound, the latest first
+
+
+@inner
+def _push(pool: Pool, state: State, packed: Array, key: float) -> int:
+    place, slot = state.open, pool.slots[state.open]
+    state.open += 1
+    while place and pool.keys[(place - 1) // 2] > key:
+        parent = (place - 1) // 2
+        pool.keys[place], pool.slots[place] = pool.keys[parent], pool.slots[parent]
+        place = parent
+    pool.keys[place], pool.slots[place] = key, slot
+    for j in range(len(packed)):
+        pool.nodes[slot, j] = packed[j]
+    return int(slot)
+
+
+@inner
+def _pop(pool: Pool, state: State, packed: Array) -> None:
+    top, place = pool.slots[0], 0
+    for j in range(len(packed)):
+        packed[j] = pool.nodes[top, j]
+    state.open -= 1
+    key, slot = pool.keys[state.open], pool.slots[state.open]
+    while 2 * place + 1 < state.open:
+        child = 2 * place + 1
+        child += child + 1 < state.open and pool.keys[child + 1] < pool.keys[child]
+        if pool.keys[child] >= key:
+            break
+        pool.keys[place], pool.slots[place] = pool.keys[child], pool.slots[child]
+        place = child
+    pool.keys[place], pool.slots[place] = key, slot
+    pool.slots[state.open] = top
+
+
+@inner
+def _branch(
+    order: Order, node: Node, pool: Pool, state: State, unit: int, cut: float, upward: bool
+) -> None:
+    units, bound = len(node.low), node.bound[0]
+    lows = 1 + len(node.multipliers)
+    least = max(pool.keys[0], NEXT) if state.open else bound
+    dives = state.best == math.inf or bound - least <= 0.25 * (state.cutoff - least)
+    for turn in range(2):
+        urgent = state.open >= state.crowded or (turn == 1 and dives)
+        child = _push(pool, state, node.packed, NEXT - 2 * state.nodes - turn if urgent else bound)
+        for i in range(units):
+            if upward == (turn == 1):
+                if runs_higher(order, i, unit):
+                    pool.nodes[child, lows + i] = max(node.low[i], np.nextafter(cut, math.inf))
+            elif runs_higher(order, unit, i):
+                pool.nodes[child, lows + units + i] = min(node.high[i], cut)
+
+
+@kernel
+def explore(
+    curves: Curves,
+    balance: Balance,
+    rows: Rows,
+    order: Order,
+    mesh: Mesh,
+    master: Master,
+    node: Node,
+    scratch: Scratch,
+    incumbent: Incumbent,
+    pool: Pool,
+    states: State,
+    starts: Array,
+    work: int,
+) -> None:
+    """Try the `starts`, then nodes until none is open, the work is spent or the pool is full."""
+    state = states[0]
+    work += state.work
+    for start in range(len(starts)):
+        for i in range(len(node.low)):
+            scratch.trial[i] = starts[start, i]
+        offer(curves, balance, rows, scratch, mesh.values, incumbent, node.multipliers, state)
+    while 0 < state.open < len(pool.slots) and state.work < work:
+        _pop(pool, state, node.packed)
+        if node.bound[0] >= state.cutoff:
+            continue
+        state.nodes += 1
+        state.work += len(node.low)
+        possible = True
+        for i in range(len(node.low)):
+            if node.low[i] != mesh.box[0, i] or node.high[i] != mesh.box[1, i]:
+                cover(curves, mesh, i, node.low[i], node.high[i])
+            possible &= mesh.count[i] > 0
+        if possible and relax(curves, balance, rows, mesh, master, node, scratch, incumbent, state):
+            unit, cut = choose_split(curves, order, node, scratch)
+            if unit < 0:
+                state.abandoned = min(state.abandoned, node.bound[0])
+            else:
+                _branch(order, node, pool, state, unit, cut, scratch.mean[unit] > cut)

@@ -1,0 +1,127 @@
+"""Newton's method on the optimality conditions, for the last digits of a point and its prices."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eedmodel.algorithms.exact.separable.interval import Model
+from eedmodel.algorithms.exact.separable.kernel.layout import (
+    DELTA,
+    ETA,
+    FREQUENCY,
+    HIGH,
+    LOW,
+    ORIGIN,
+    RIPPLE,
+)
+from eedmodel.model.frozen import Array
+
+STEPS = 12
+AT_EDGE = 1e-9  # MW
+SETTLED = 1e-8  # MW
+NEARLY_BINDING = 1e-6
+
+
+class Point(NamedTuple):
+    """In the model's scale. The last multiplier is the shortfall's, and may have either sign."""
+
+    outputs: Array
+    value: float
+    multipliers: Array
+
+
+class _Pieces:
+    """The smooth piece of each unit's curves on which a dispatch lies."""
+
+    def __init__(self, model: Model, p: Array) -> None:
+        self.model = model
+        first, self.shape, self.table = model.curves
+        owner = np.repeat(np.arange(len(p)), np.diff(first))
+        if len(owner) > len(p):
+            x = p[owner]
+            holds = (self.shape[:, LOW] <= x) & (x <= self.shape[:, HIGH])
+            total = np.where(holds, self._curves(x, self._signs(x))[0].sum(axis=1), np.inf)
+            chosen = np.lexsort((total, owner))[first[:-1]]
+            self.shape, self.table = self.shape[chosen], self.table[chosen]
+        low, high, frequency, origin = self.shape[:, :DELTA].T
+        period = np.pi / np.where(frequency > 0, frequency, 1.0)
+        start = origin + np.floor((np.minimum(p, high - AT_EDGE) - origin) / period) * period
+        self.low = np.minimum(np.where(frequency > 0, np.maximum(low, start), low), p)
+        self.high = np.maximum(np.where(frequency > 0, np.minimum(high, start + period), high), p)
+        self.signs = self._signs((self.low + self.high) / 2)
+
+    def _signs(self, x: Array) -> Array:
+        return np.sign(np.sin(self.shape[:, FREQUENCY] * (x - self.shape[:, ORIGIN])))
+
+    def _curves(self, x: Array, signs: Array) -> Array:
+        """Values, slopes and curvatures: 3 × units × functions."""
+        frequency, delta = self.shape[:, FREQUENCY], self.shape[:, DELTA:]
+        angle, growth = frequency * (x - self.shape[:, ORIGIN]), np.exp(delta * x[:, None])
+        wave = signs * np.sin(angle)
+        terms = np.zeros((3, len(x), self.table.shape[2]))
+        terms[0, :, :RIPPLE] = np.vander(x, 4, increasing=True)
+        terms[1, :, 1:RIPPLE] = terms[0, :, :3] * (1, 2, 3)
+        terms[2, :, 2:RIPPLE] = terms[0, :, :2] * (2, 6)
+        terms[:, :, RIPPLE] = wave, signs * frequency * np.cos(angle), -(frequency**2) * wave
+        terms[:, :, ETA:] = growth, delta * growth, delta**2 * growth
+        return np.einsum("dij,ikj->dik", terms, self.table)  # type: ignore[no-any-return]
+
+    def at(self, p: Array) -> tuple[Array, Array, Array]:
+        """Each row's excess and slopes, with the shortfall last, and the functions' curvatures."""
+        values, slopes, curvatures = self._curves(p, self.signs)
+        need, gain, quadratic, _ = self.model.balance
+        coupling = quadratic @ p if len(quadratic) else 0.0
+        excess = values.sum(axis=0) - self.model.rows.limit[:-2]
+        return (
+            np.append(excess, need + p @ (coupling - gain)),
+            np.column_stack([slopes, 2 * coupling - gain]),
+            curvatures,
+        )
+
+
+def polish(model: Model, start: Point) -> Point | None:
+    """A stationary point near the start that meets every row, or None. It may be no better."""
+    pieces = _Pieces(model, start.outputs)
+    p, y = start.outputs.copy(), start.multipliers.copy()
+    excess, slopes, curvatures = pieces.at(p)
+    active = (y > 0) & (excess > -NEARLY_BINDING)
+    active[0], active[-1] = False, True
+    y[1:] *= active[1:]
+    for _ in range(STEPS):
+        gradient = slopes @ y
+        free = np.flatnonzero((p > pieces.low + AT_EDGE) & (p < pieces.high - AT_EDGE))
+        if len(free) < active.sum():
+            return None
+        hessian = curvatures[free] @ y[:-1]
+        if len(model.balance.quadratic):
+            hessian = np.diag(hessian) + 2 * y[-1] * model.balance.quadratic[np.ix_(free, free)]
+        try:
+            step, change = _newton(hessian, gradient[free], slopes[free][:, active], excess[active])
+        except np.linalg.LinAlgError:
+            return None
+        if not np.isfinite(step).all():
+            return None
+        y[active] += change
+        p[free] = np.clip(p[free] + step, pieces.low[free], pieces.high[free])
+        excess, slopes, curvatures = pieces.at(p)
+        if np.abs(step).max() <= SETTLED:
+            excess[-1] = abs(excess[-1])
+            met = (excess[1:] <= model.rows.accept[1:-1]).all() and (y[:-1] >= 0).all()
+            return Point(p, float(excess[0]), y) if met else None
+    return None
+
+
+def _newton(hessian: Array, gradient: Array, rows: Array, excess: Array) -> tuple[Array, Array]:
+    """The step, and the change of the multipliers. A 1-D `hessian` is a diagonal."""
+    sides = np.column_stack([gradient, rows])
+    floor = 1e-18  # for straight curves
+    with np.errstate(all="ignore"):
+        if hessian.ndim == 1:
+            solved = sides / (hessian + floor)[:, None]
+        else:
+            solved = np.linalg.solve(hessian + floor * np.eye(len(hessian)), sides)
+        reduced = rows.T @ solved
+        change: Array = np.linalg.solve(reduced[:, 1:], excess - reduced[:, 0]).astype(float)
+        return -solved[:, 0] - solved[:, 1:] @ change, change

@@ -1,0 +1,159 @@
+"""Drives the kernel in slices, between which the clock and Ctrl-C are heard."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from eedmodel.algorithms.exact.separable.forms import Forms
+from eedmodel.algorithms.exact.separable.interval import Interval, Model
+from eedmodel.algorithms.exact.separable.kernel import layout
+from eedmodel.algorithms.exact.separable.kernel.tree import explore
+from eedmodel.formulations.compiled import compile_seconds
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.unit import Unit
+
+SLICE = 500_000  # cells priced: some milliseconds
+POOL_BYTES = 300e6  # of open nodes, beyond which the search turns depth first
+CEILING = 2.0  # above any value of the scaled goal
+
+
+class Search:
+    """Branch and bound on one interval, to a relative `gap`. Values are in the user's units."""
+
+    def __init__(self, model: Model, gap: float, starts: Sequence[Array] = ()) -> None:
+        self.model = model
+        units, rows = len(model.low), len(model.scales)
+        self._node = _root(model)
+        self._pool = layout.Pool(np.empty((0, len(self._node.packed))), np.empty(0), np.arange(0))
+        self._grow_pool()
+        self._pool.nodes[0], self._pool.keys[0] = self._node.packed, -CEILING
+        self._incumbent = layout.Incumbent(np.zeros(units), np.zeros(rows))
+        self._work = (_mesh(model), _master(units, rows), self._node, _scratch(units, rows))
+        self._states = np.zeros(1, layout.STATE)
+        state = self._state = self._states[0]
+        state["best"] = state["abandoned"] = math.inf
+        state["cutoff"], state["gap"], state["open"] = CEILING, gap, 1
+        state["crowded"] = POOL_BYTES // self._node.packed.nbytes
+        self._starts = np.array(starts, dtype=float).reshape(-1, units)
+
+    def run(self, deadline: float, slices: float = math.inf) -> None:
+        """At least one slice, whatever the time, so that there is a bound."""
+        while not self.finished and slices > 0:
+            if self._state["open"] == len(self._pool.slots):
+                self._grow_pool()
+            arrays = (*self.model[:4], *self._work, self._incumbent, self._pool, self._states)
+            explore(*arrays, self._starts, SLICE)
+            self._starts, slices = self._starts[:0], slices - 1
+            if time.monotonic() >= deadline:
+                break
+
+    def _grow_pool(self) -> None:
+        old = self._pool
+        size, most = len(old.slots), int(POOL_BYTES // self._node.packed.nbytes)
+        # Depth first, the pool grows only by the depth of the tree.
+        larger = size + 256 if size >= most else min(max(8 * size, 64), most + 1024)
+        nodes, keys = np.empty((larger, old.nodes.shape[1])), np.empty(larger)
+        nodes[:size], keys[:size] = old.nodes, old.keys
+        self._pool = layout.Pool(nodes, keys, np.append(old.slots, np.arange(size, larger)))
+
+    @property
+    def finished(self) -> bool:
+        return not self._state["open"]
+
+    @property
+    def nodes(self) -> int:
+        return int(self._state["nodes"])
+
+    @property
+    def point(self) -> Array | None:
+        return self._incumbent.point.copy() if self._state["best"] < math.inf else None
+
+    @property
+    def value(self) -> float:
+        return float(self._state["best"] * self.model.scales[0])
+
+    @property
+    def multipliers(self) -> Array:
+        """Of the node that gave the point, scaled as the model is."""
+        return self._incumbent.multipliers
+
+    @property
+    def bound(self) -> float:
+        """Infinite once infeasibility is proven."""
+        waiting = self._pool.nodes[self._pool.slots[: self._state["open"]], 0]
+        least = min(waiting.min(initial=math.inf), self._state["abandoned"], self._state["cutoff"])
+        if abs(least) >= CEILING:
+            return math.copysign(math.inf, least)
+        return float(least * self.model.scales[0])
+
+
+@cache
+def _solve_one_unit() -> None:
+    forms = Forms(Problem([Unit("G", 0, 1)], 1))
+    Search(Interval(forms, 0).model(forms.goal), 0.0).run(math.inf)
+
+
+def load_kernel() -> float:
+    """Compile the kernel or read it from the cache. Returns the seconds spent compiling."""
+    before = compile_seconds()
+    _solve_one_unit()
+    return compile_seconds() - before
+
+
+def _root(model: Model) -> layout.Node:
+    tangent = (model.low + model.high)[: len(model.balance.quadratic)] / 2
+    multipliers = np.zeros(len(model.scales))
+    multipliers[0] = 1.0
+    parts = [np.array([-CEILING]), multipliers, model.low, model.high, tangent]
+    packed, ends = np.concatenate(parts), np.cumsum([len(part) for part in parts]).tolist()
+    views = (packed[end - len(part) : end] for part, end in zip(parts, ends, strict=True))
+    return layout.Node(packed, *views)
+
+
+def _mesh(model: Model) -> layout.Mesh:
+    units, functions = len(model.low), len(model.scales) - 2
+    start = model.curves.first + layout.SPARE_CELLS * np.arange(units + 1)
+    return layout.Mesh(
+        start=start,
+        count=np.zeros(units, np.int64),
+        cells=np.empty((start[-1], layout.VALUES + 3 * functions)),
+        box=np.full((2, units), np.nan),
+        values=np.empty(functions),
+    )
+
+
+def _master(units: int, rows: int) -> layout.Master:
+    columns = 4 * rows + (rows - 3) * rows
+    return layout.Master(
+        points=np.zeros((columns, units)),
+        columns=np.zeros((columns, rows)),
+        basis=np.zeros(rows, np.int64),
+        levels=np.zeros(rows),
+        matrix=np.zeros((rows, 2 * rows)),
+        trust=np.zeros((3, rows)),
+        duals=np.zeros(rows),
+        direction=np.zeros(rows),
+    )
+
+
+def _scratch(units: int, rows: int) -> layout.Scratch:
+    return layout.Scratch(
+        plane=np.zeros((2, units)),
+        offset=np.zeros(2),
+        least=np.zeros(units),
+        mean=np.zeros(units),
+        support=np.zeros((2, units)),
+        score=np.zeros(units),
+        drift=np.zeros((2, units)),
+        trial=np.zeros(units),
+        marginal=np.zeros(units),
+        unit_values=np.zeros((units, rows - 2)),
+        totals=np.zeros(rows),
+        weights=np.zeros(rows),
+    )
