@@ -140,6 +140,6 @@ class Forms:
                     if curve.eta and abs(curve.delta) * most > LARGEST_EXPONENT:
                         raise NotSeparable(f"the exponential term of {unit.name} is too steep")
         rewarded = [(f.weights[COST] < 0).any(axis=0) for f in forms if COST in f.weights]
-        for i in np.flatnonzero(sum(rewarded)):
+        for i in np.flatnonzero(sum(rewarded)).tolist():
             if len(problem.units[i].fuels) > 1:
                 raise NotSeparable(f"a higher cost of {problem.units[i].name}'s fuels is rewarded")

@@ -178,7 +178,7 @@ class Interval:
 
 
 def _term_sizes(shape: Array, table: Array) -> Array:
-    """Segments × functions: at least the sum of the terms' sizes, and of their arguments' effect."""
+    """Segments × functions: the terms' sizes summed, allowing for rounded arguments."""
     reach = np.abs(shape[:, : HIGH + 1]).max(axis=1, keepdims=True)
     exponents = shape[:, DELTA:, None] * shape[:, None, : HIGH + 1]
     terms = [

@@ -117,11 +117,12 @@ def _newton(hessian: Array, gradient: Array, rows: Array, excess: Array) -> tupl
     """The step, and the change of the multipliers. A 1-D `hessian` is a diagonal."""
     sides = np.column_stack([gradient, rows])
     floor = 1e-18  # for straight curves
+    solved: Array
     with np.errstate(all="ignore"):
         if hessian.ndim == 1:
             solved = sides / (hessian + floor)[:, None]
         else:
-            solved = np.linalg.solve(hessian + floor * np.eye(len(hessian)), sides)
+            solved = np.linalg.solve(hessian + floor * np.eye(len(hessian)), sides).astype(float)
         reduced = rows.T @ solved
         change: Array = np.linalg.solve(reduced[:, 1:], excess - reduced[:, 0]).astype(float)
         return -solved[:, 0] - solved[:, 1:] @ change, change

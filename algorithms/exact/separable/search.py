@@ -121,7 +121,7 @@ def _mesh(model: Model) -> layout.Mesh:
     start = model.curves.first + layout.SPARE_CELLS * np.arange(units + 1)
     return layout.Mesh(
         start=start,
-        count=np.zeros(units, np.int64),
+        used=np.zeros(units, np.int64),
         cells=np.empty((start[-1], layout.VALUES + 3 * functions)),
         box=np.full((2, units), np.nan),
         values=np.empty(functions),

@@ -114,7 +114,7 @@ def _rebuild(curves: Curves, mesh: Mesh, i: int) -> None:
         if a <= b:
             _fill(curves, mesh.cells, cell, s, a, b)
             cell += 1
-    mesh.count[i] = cell - mesh.start[i]
+    mesh.used[i] = cell - mesh.start[i]
 
 
 @inner
@@ -126,7 +126,7 @@ def cover(curves: Curves, mesh: Mesh, i: int, low: float, high: float) -> None:
         _rebuild(curves, mesh, i)
         return
     cells, kept = mesh.cells, mesh.start[i]
-    for cell in range(kept, kept + mesh.count[i]):
+    for cell in range(kept, kept + mesh.used[i]):
         a, b = max(cells[cell, LOW], low), min(cells[cell, HIGH], high)
         if a > b:
             continue
@@ -136,13 +136,13 @@ def cover(curves: Curves, mesh: Mesh, i: int, low: float, high: float) -> None:
             for j in range(cells.shape[1]):
                 cells[kept, j] = cells[cell, j]
         kept += 1
-    mesh.count[i] = kept - mesh.start[i]
+    mesh.used[i] = kept - mesh.start[i]
 
 
 @inner
 def refine(curves: Curves, mesh: Mesh, i: int, cell: int, x: float) -> bool:
     """Split a cell near x, or start the unit afresh if it is full. False if nothing changed."""
-    cells, spare = mesh.cells, mesh.start[i] + mesh.count[i]
+    cells, spare = mesh.cells, mesh.start[i] + mesh.used[i]
     a, b, s = cells[cell, LOW], cells[cell, HIGH], int(cells[cell, SEGMENT])
     if cells[cell, ROUGH]:
         cut = _valve_point(curves.shape, s, a, b, x)
@@ -155,7 +155,7 @@ def refine(curves: Curves, mesh: Mesh, i: int, cell: int, x: float) -> bool:
         return True
     _fill(curves, cells, cell, s, a, cut)
     _fill(curves, cells, spare, s, cut, b)
-    mesh.count[i] += 1
+    mesh.used[i] += 1
     return True
 
 

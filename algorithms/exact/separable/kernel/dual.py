@@ -102,8 +102,8 @@ def price(
         least, x = math.inf, 0.0
         for splits in range(SPLITS + 1):
             least, chosen, end = math.inf, mesh.start[i], 0
-            state.work += mesh.count[i]
-            for cell in range(mesh.start[i], mesh.start[i] + mesh.count[i]):
+            state.work += mesh.used[i]
+            for cell in range(mesh.start[i], mesh.start[i] + mesh.used[i]):
                 at_a, at_b, curvature = parabola(cells, cell, y, slope, square)
                 width, rise = cells[cell, HIGH] - cells[cell, LOW], at_b - at_a
                 sag = curvature * width * width / 2
@@ -143,10 +143,10 @@ def tighten(
         level = scratch.least[i] + room
         for _ in range(4):
             before = node.high[i] - node.low[i]
-            if mesh.count[i] <= 2 and before <= 0.01 * whole:
+            if mesh.used[i] <= 2 and before <= 0.01 * whole:
                 break
             low, high = math.inf, -math.inf
-            for cell in range(mesh.start[i], mesh.start[i] + mesh.count[i]):
+            for cell in range(mesh.start[i], mesh.start[i] + mesh.used[i]):
                 at_a, at_b, curvature = parabola(cells, cell, y, slope, square)
                 a, b = cells[cell, LOW], cells[cell, HIGH]
                 if a < low:

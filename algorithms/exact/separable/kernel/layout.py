@@ -54,14 +54,14 @@ class Order(NamedTuple):
 
 
 class Mesh(NamedTuple):
-    """Unit i's count[i] cells, from start[i], cover all that it may do within its `box`.
+    """Unit i's used[i] cells, from start[i], cover all that it may do within its `box`.
 
     From VALUES on, a cell holds three numbers for each function: lower bounds at both ends, and
     an upper bound on the second derivative. The first two are exact unless the cell is ROUGH.
     """
 
     start: Indices
-    count: Indices
+    used: Indices
     cells: Array
     box: Array  # 2 × units
     values: Array  # scratch, one for each function

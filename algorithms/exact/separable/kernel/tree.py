@@ -113,7 +113,7 @@ def explore(
         for i in range(len(node.low)):
             if node.low[i] != mesh.box[0, i] or node.high[i] != mesh.box[1, i]:
                 cover(curves, mesh, i, node.low[i], node.high[i])
-            possible &= mesh.count[i] > 0
+            possible &= mesh.used[i] > 0
         if possible and relax(curves, balance, rows, mesh, master, node, scratch, incumbent, state):
             unit, cut = choose_split(curves, order, node, scratch)
             if unit < 0:
