@@ -10,7 +10,7 @@ import numpy as np
 
 from eedmodel.algorithms.heuristics import operators
 from eedmodel.algorithms.heuristics.base import ArrayAlgorithm
-from eedmodel.algorithms.heuristics.parameters import flag
+from eedmodel.algorithms.heuristics.parameters import flag, fraction
 from eedmodel.algorithms.heuristics.points import Points
 from eedmodel.model.errors import InputError, number, positive, whole
 from eedmodel.model.frozen import Array
@@ -31,6 +31,7 @@ class PSO(ArrayAlgorithm):
     c2: Any = 2.0
     constriction: bool = False
     v_max: float = 0.2  # of each variable's range
+    rebound: float = 0.5  # of a velocity that meets a bound; without it, swarms settle on bounds
     direction: Any = operators.TowardBest()
     mutation: Any = None
 
@@ -39,6 +40,7 @@ class PSO(ArrayAlgorithm):
     def _check(self) -> None:
         whole(self.pop_size, "pop_size", least=getattr(self.mutation, "donors", 1))
         positive(self.v_max, "v_max")
+        fraction(self.rebound, "rebound")
         for name in COEFFICIENTS:
             if not callable(getattr(self, name)):
                 number(getattr(self, name), name, least=0)
@@ -81,7 +83,9 @@ class PSO(ArrayAlgorithm):
         if self.mutation is not None:
             v = self.mutation(self, v)
         self.v = np.minimum(np.maximum(v, -self.speed_limit), self.speed_limit)
-        return self.particles.X + self.v  # type: ignore[no-any-return]
+        x: Array = self.particles.X + self.v
+        self.v[(x < self.problem.xl) | (x > self.problem.xu)] *= -self.rebound
+        return x
 
     def _accept(self, batch: Points) -> bool:
         whole_swarm = len(batch) == len(self.particles)
