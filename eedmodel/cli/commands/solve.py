@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -9,23 +9,90 @@ import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions, Minimize
 from eedmodel.cli.output import AsJson, finish, show_json, show_result
 from eedmodel.cli.solver_options import SolverOptions
+from eedmodel.cli.tradeoff_options import check_destinations, show_section
+from eedmodel.model.errors import InputError, unknown_name
+from eedmodel.report.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from eedmodel.model.problem import Problem
+    from eedmodel.model.result import Result
 
 
 def solve(
     case: Case,
     *,
     minimize: Minimize = None,
+    weighting: Annotated[
+        str,
+        Option(metavar="FORM", help="How objectives add up: raw, normalised or price-penalty."),
+    ] = "raw",
     changes: CaseOptions,
+    cap_rule: Annotated[
+        str,
+        Option(
+            metavar="RULE",
+            help="How a cap over the horizon is met: joint, or sequential (interval by interval).",
+        ),
+    ] = "joint",
     how: SolverOptions,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the result as JSON.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the dispatch.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best dispatch and verify it. Ctrl-C gives the best so far."""
-    result = eed.solve(changes.load(case, minimize), **how.keywords())
+    if cap_rule not in _RULES:
+        raise unknown_name("--cap-rule", cap_rule, _RULES)
+    check_destinations(out, plot)
+    settings = how.keywords()
+    problem = _weighted(changes.load(case, minimize), weighting, bool(minimize), settings)
+    result = _RULES[cap_rule](problem, settings, as_json)
+    if out:
+        result.save(out)
+    if plot and result.outputs is not None:
+        from eedmodel.report.plots import plot_dispatch
+
+        plot_dispatch(result, plot)
+    finish(result.feasible)
+
+
+def _weighted(problem: Problem, form: str, given: bool, settings: dict[str, Any]) -> Problem:
+    """Without --minimize, a form other than raw takes every objective once."""
+    weights = problem.weights if given else None
+    if form == "raw":
+        return problem
+    if form == "price-penalty":
+        return eed.price_penalty(problem, weights)  # type: ignore[no-any-return]
+    if form not in ("normalised", "normalized"):
+        raise unknown_name("--weighting", form, ("raw", "normalised", "price-penalty"))
+    weights = weights or dict.fromkeys(problem.objectives, 1.0)
+    if len(weights) < 2:
+        raise InputError("--weighting normalised needs two or more objectives")
+    return eed.weighted_sum(problem, weights, normalised=True, **settings)  # type: ignore[no-any-return]
+
+
+def _jointly(problem: Problem, settings: dict[str, Any], as_json: bool) -> Result:
+    result = eed.solve(problem, **settings)
     if as_json:
         show_json(result.to_dict())
     else:
         show_result(result)
-    if out:
-        result.save(out)
-    finish(result.feasible)
+    return result
+
+
+def _sequentially(problem: Problem, settings: dict[str, Any], as_json: bool) -> Result:
+    from eedmodel.report.tradeoffs import allowance_section
+    from eedmodel.studies.tradeoffs import solve_sequential
+
+    with progress_bar("intervals, then the joint problem") as report:
+        result = solve_sequential(problem, progress=report, **settings)
+    if as_json:
+        beside = {"allowances": result.allowances, "rule_cost": result.rule_cost}
+        show_json(result.to_dict() | beside | {"joint": result.joint.to_dict()})
+    else:
+        show_result(result)
+        if result.allowances and result.status != "infeasible":
+            show_section(allowance_section(result))
+    return result
+
+
+_RULES = {"joint": _jointly, "sequential": _sequentially}

@@ -12,6 +12,7 @@ from eedmodel.formulations.structure import Structure
 from eedmodel.model.constraints import Cap, Rule
 from eedmodel.model.errors import InputError
 from eedmodel.model.formula import Formula, Step
+from eedmodel.model.network.point import OperatingPoint
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Answer, Result, judge
 from eedmodel.studies.tradeoffs.solving import Progress, Series, check_is_problem
@@ -81,8 +82,6 @@ def solve_sequential(
 
 def _check_can_split(problem: Problem) -> None:
     check_is_problem(problem)
-    if all(cap.per_interval for cap in problem.caps):
-        raise InputError("the sequential rule shares out a cap over the horizon, and there is none")
     spanning = [
         f"the term of {name}" for name in Structure(problem).pressures if name in problem.terms
     ]
@@ -113,13 +112,12 @@ def _shares(problem: Problem, done: Sequence[Result]) -> dict[str, float]:
 def _interval(problem: Problem, done: Sequence[Result], caps: Sequence[Cap]) -> Problem:
     """The next interval alone, with the units ramping from where the last one left them."""
     t, tables = len(done), problem.tables
-    past = np.array([np.ravel(np.asarray(result.outputs)) for result in done])
     units = [
         replace(
             unit,
             p_min=float(tables.p_min[t, i]),
             p_max=float(tables.p_max[t, i]),
-            p0=float(past[-1, i]) if done else unit.p0,
+            p0=float(np.asarray(done[-1].outputs)[0, i]) if done else unit.p0,
         )
         for i, unit in enumerate(problem.units)
     ]
@@ -163,7 +161,11 @@ def _in_interval(rule: Rule, problem: Problem, done: Sequence[Result]) -> Rule:
 
 
 def _joined(done: Sequence[Result]) -> Answer:
-    return Answer(np.vstack([np.asarray(result.outputs) for result in done]))
+    outputs = np.vstack([np.asarray(result.outputs) for result in done])
+    if done[0].operating_point is None:
+        return Answer(outputs)
+    states = zip(*(vars(result.operating_point).values() for result in done), strict=True)
+    return Answer(outputs, operating_point=OperatingPoint(*map(np.vstack, states)))
 
 
 def _dead_end(problem: Problem, done: Sequence[Result], joint: Result) -> str:
