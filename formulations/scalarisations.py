@@ -97,7 +97,7 @@ def penalty_factor(problem: Problem, pollutant: str) -> float:
     tables = problem.tables
     peak = int(np.argmax(tables.demand))
     capacity = tables.p_max[peak]
-    cost, emission = (tables.amounts(name, capacity) for name in (COST, pollutant))
+    cost, emission = (tables.amounts(name, tables.p_max)[peak] for name in (COST, pollutant))
     emits = (emission > 0) & (capacity > 0)
     if not emits.any():
         raise InputError(f"no unit emits {pollutant} at full output, so it has no penalty factor")

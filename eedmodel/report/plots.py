@@ -44,18 +44,19 @@ def _panels(count: int, title: str) -> tuple[Figure, list[Any]]:
     for axes in panels:
         axes.grid(alpha=0.3)
         axes.ticklabel_format(useOffset=False, scilimits=(-5, 9))
-        axes.xaxis.set_major_locator(MaxNLocator(5 if count > 1 else 6, steps=[1, 2, 2.5, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
         axes.margins(0.07)
     return figure, panels
 
 
 def _legend_below(figure: Figure, entries: dict[str, Any]) -> None:
-    room = int(figure.get_figwidth() * 11 // (max(map(len, entries)) + 6))
+    widths = np.cumsum(sorted((len(label) + 9 for label in entries), reverse=True))
+    columns = max(1, int((widths < 13 * figure.get_figwidth()).sum()))
     add_legend(
         figure,
         list(entries.items()),
         loc="outside lower center",
-        ncols=max(1, min(len(entries), room)),
+        ncols=columns,
     )
 
 

@@ -187,8 +187,8 @@ class Compromise:
                 "there is no dispatch" if result.status == "optimal" else "no dispatch was found"
             )
             result = noted(result, f"{found} with every satisfaction above 0; this comes closest")
-        spent = {"seconds": series.seconds, "evaluations": series.evaluations}
-        result = replace(result, interrupted=series.interrupted, **spent)  # type: ignore[arg-type]
+        spent: dict[str, Any] = {"seconds": series.seconds, "evaluations": series.evaluations}
+        result = replace(result, interrupted=series.interrupted, **spent)
         self._steps.append(Step(action, result, wishes, attainable))
 
     # Output

@@ -10,9 +10,10 @@ from eedmodel.algorithms.registry import get_solver
 from eedmodel.formulations import scalarisations as forms
 from eedmodel.formulations.structure import Structure
 from eedmodel.model.problem import Problem
-from eedmodel.model.result import Result
+from eedmodel.model.result import Answer, Result, judge
 from eedmodel.studies.tradeoffs.corners import without_loss
 from eedmodel.studies.tradeoffs.preferences import Preferences
+from eedmodel.studies.tradeoffs.sandwich import Sandwich
 from eedmodel.studies.tradeoffs.solving import Series, noted, value_of
 
 NEWTON_STEPS = 15
@@ -31,12 +32,16 @@ class Search:
     def run(self, known: Sequence[Result] = ()) -> Result:
         """`known` are earlier points, which a solver that proves nothing might not match."""
         wishes = self.wishes
-        if wishes.method == "fuzzy" and wishes.operator == "product" and self.series.exact:
-            self._maximise_product()
-        else:
-            self._solve_itself(self.target)
+        if self._suits_separable():
+            self._close_in()
+        if not self._settled and not (self.series.run.name == "separable" and self.best.feasible):
+            if self._is_product and self.series.exact:
+                self._maximise_product()
+            else:
+                self._solve_itself(self.target)
         for point in known:
-            if point.feasible and self.best.status != "optimal":
+            is_open = self.best.status in ("feasible", "unknown")
+            if is_open and self.series.restate(point, self.target).feasible:
                 self._offer(point, margin=1e-9)
         if self.best.feasible and wishes.method == "fuzzy":
             self._remove_slack()
@@ -45,6 +50,10 @@ class Search:
     @property
     def _settled(self) -> bool:
         return self.best.status in ("optimal", "infeasible") or self.series.interrupted
+
+    @property
+    def _is_product(self) -> bool:
+        return (self.wishes.method, self.wishes.operator) == ("fuzzy", "product")
 
     @property
     def _least_membership(self) -> float:
@@ -66,6 +75,28 @@ class Search:
         """For a task whose goal is nowhere above the target's."""
         found = self.series.solve(task, self.best, solver=solver)
         self._offer(found, found.lower_bound)
+
+    def _suits_separable(self) -> bool:
+        name, names = self.series.run.name, list(self.wishes.goal)
+        if name not in ("auto", "separable") or len(names) != 2:
+            return False
+        probe = forms.capped(self.target, {names[1]: 1.0}).minimize(dict.fromkeys(names, 1.0))
+        needed = name == "separable" or Structure(probe).nonconvexity is not None
+        return needed and not get_solver("separable").declines(probe)
+
+    def _close_in(self) -> None:
+        for found, bound in Sandwich(self.target, self.wishes.goal, self.series).solves():
+            self._offer(found, bound, margin=0.0)
+            if self._settled:
+                break
+        if not self.best.feasible:
+            return
+        # The goal is flat at its optimum, so a proven point may still be off in the fourth digit.
+        if not self._is_product:
+            self._solve_itself(self.target, "ipopt")
+        elif self._least_membership > NEGLIGIBLE:
+            self._climb_logarithm()
+        self.best = replace(self.best, solver="separable", message="")
 
     def _maximise_product(self) -> None:
         """The product is not convex, and its logarithm has no value at most starting points.
@@ -131,8 +162,8 @@ class Search:
         plain = series.solve(self.problem.minimize(next(iter(wishes.goal))), explain=True)
         if not plain.feasible:
             status = "infeasible" if plain.status == "infeasible" else self.best.status
-            why = {"status": status, "solver": plain.solver, "message": plain.message}
-            return Result(problem=self.target, **why), {}  # type: ignore[arg-type]
+            why = Answer(infeasible=status == "infeasible", message=plain.message)
+            return judge(self.target, why, solver=plain.solver), {}
         asked = {name: level for name, level in wishes.reservation.items() if level}
         if not asked:
             return noted(self.best, "no dispatch was found within the decision region"), {}

@@ -12,7 +12,7 @@ from typing import Any
 from eedmodel.algorithms.run import Run
 from eedmodel.model.errors import InputError, is_list
 from eedmodel.model.problem import Problem
-from eedmodel.model.result import Result, judge
+from eedmodel.model.result import Answer, Result, judge
 
 Progress = Callable[[int, int], object]
 _LIMITS = ("seed", "evaluations", "time_limit", "gap")
@@ -71,13 +71,15 @@ class Series:
         explain: bool = False,
         gap: float | None = None,
         solver: str | None = None,
+        time_limit: float | None = None,
     ) -> Result:
         if self.interrupted:
-            stopped = {"solver": self.run.name, "message": "interrupted"}
-            return Result(problem=problem, status="unknown", interrupted=True, **stopped)  # type: ignore[arg-type]
+            stopped = Answer(message="interrupted", interrupted=True)
+            return judge(problem, stopped, solver=self.run.name)
         run = copy(self.run)
         if solver not in (None, run.name):
             run = Run(str(solver), time_limit=run.time_limit)
+        run.time_limit = time_limit or run.time_limit
         run.settings = replace(run.settings, gap=self.gap if gap is None else gap)
         # A heuristic that began at a neighbour's answer would no longer be the published method.
         outputs = start.outputs if start and start.feasible and self.exact else None
@@ -106,8 +108,8 @@ class Series:
             evaluations=result.evaluations,
             interrupted=result.interrupted,
         )
-        known = {"seed": result.seed, "seconds": result.seconds}
-        return judge(problem, answer, solver=result.solver, gap=self.gap, **known)  # type: ignore[arg-type]
+        judged = judge(problem, answer, solver=result.solver, gap=self.gap)
+        return replace(judged, seed=result.seed, seconds=result.seconds)
 
 
 def noted(result: Result, *notes: str) -> Result:
