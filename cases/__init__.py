@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from eedmodel.io.files import read_case
 from eedmodel.io.text import PathName
 from eedmodel.model.errors import InputError, unknown_name
+from eedmodel.model.loss import Loss
 from eedmodel.model.problem import Problem
 
 FOLDER = Path(__file__).parent
@@ -23,12 +25,43 @@ def case_names() -> list[str]:
     return sorted((path.stem for path in FOLDER.glob("*.json")), key=natural)
 
 
-def load(case: PathName) -> Problem:
-    """A built-in case by name, or a case file."""
+def load(
+    case: PathName,
+    *,
+    demand: float | Sequence[float] | PathName | None = None,
+    loss: Loss | PathName | None = None,
+    settings: PathName | None = None,
+    coefficients: str | None = None,
+    base_mva: float | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Problem:
+    """A built-in case by name, or a JSON, TOML, CSV, TSV, xlsx or MATPOWER file.
+
+    `demand`, `loss` and `settings` take the place of the case's own. The rest answer what a file
+    leaves open: `coefficients` ("ascending" or "descending") is the order of columns a, b, c,
+    `base_mva` makes B per unit, `decimal` is "point" or "comma", and `encoding` is the code page
+    of files that are not Unicode.
+    """
+    return read_case(
+        _path_of(case),
+        demand=demand,
+        loss=loss,
+        settings=settings,
+        coefficients=coefficients,
+        base_mva=base_mva,
+        decimal=decimal,
+        encoding=encoding,
+    )
+
+
+def _path_of(case: PathName) -> PathName:
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"a case is a name or a path, not a {type(case).__name__}")
     if isinstance(case, str) and case in case_names():
-        return read_case(FOLDER / f"{case}.json")
+        return FOLDER / f"{case}.json"
     if os.path.exists(case):  # noqa: PTH110 (Path.exists raises on a name that is too long)
-        return read_case(case)
+        return case
     if Path(case).suffix:
         raise InputError(f"{case}: no such file")
     raise unknown_name("case", case, case_names())

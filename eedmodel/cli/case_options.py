@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import eedmodel as eed
-from eedmodel.cli.values import parse_numbers, parse_pairs, parse_profile
-from eedmodel.model.errors import located
+from eedmodel.cli.values import parse_demand, parse_numbers, parse_pairs, parse_profile
+from eedmodel.model.errors import InputError, located
 
 if TYPE_CHECKING:
     from eedmodel.model.problem import Problem
@@ -24,8 +24,32 @@ Minimize = Annotated[
 @dataclass(frozen=True)
 class CaseOptions:
     demand: Annotated[
-        str | None, Option(metavar="MW[,MW...]", help="The demand, in place of the case's.")
+        str | None,
+        Option(metavar="MW[,MW...]|FILE", help="The demand, in place of the case's."),
     ] = None
+    loss: Annotated[
+        str | None, Option(metavar="FILE", help="B coefficients, in place of the case's.")
+    ] = None
+    base_mva: Annotated[
+        float | None, Option(metavar="MVA", help="The B coefficients are per unit on this base.")
+    ] = None
+    settings: Annotated[
+        str | None, Option(metavar="FILE", help="Further keys of the case, such as caps and hours.")
+    ] = None
+    coefficients: Annotated[
+        str | None,
+        Option(
+            metavar="ascending|descending",
+            help="Whether a, b, c mean a + bP + cP^2 (ascending) or aP^2 + bP + c.",
+        ),
+    ] = None
+    decimal: Annotated[
+        str | None, Option(metavar="point|comma", help="The decimal mark, where 1,234 is unclear.")
+    ] = None
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The code page of files that are not Unicode.")
+    ] = None
+    dc: Annotated[bool, Option("--dc", help="Use the network's DC approximation.")] = False
     cap: Annotated[
         list[str] | None,
         Option(
@@ -39,13 +63,22 @@ class CaseOptions:
     no_caps: Annotated[bool, Option("--no-caps", help="Drop the case's own caps.")] = False
 
     def load(self, case: str, minimize: list[str] | None = None) -> Problem:
-        problem = eed.load(case)
+        problem = eed.load(
+            case,
+            demand=None if self.demand is None else parse_demand(self.demand),
+            loss=self.loss,
+            settings=self.settings,
+            coefficients=self.coefficients,
+            base_mva=self.base_mva,
+            decimal=self.decimal,
+            encoding=self.encoding,
+        )
+        if self.dc:
+            if problem.network is None:
+                raise InputError(f"--dc: {case} has no network")
+            problem = problem.replace(network=replace(problem.network, dc=True))
         if self.no_caps:
             problem = problem.replace(caps=[])
-        if self.demand is not None:
-            demand = parse_profile(self.demand, "--demand")
-            with located("--demand"):
-                problem = problem.replace(demand=demand)
         return _with_goal(self._with_caps(problem), minimize)
 
     def _with_caps(self, problem: Problem) -> Problem:

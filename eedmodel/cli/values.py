@@ -2,24 +2,50 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Iterable
 from typing import Any
 
-from eedmodel.model.errors import InputError, number
+from eedmodel.io.numerals import is_number, quoted, tidy
+from eedmodel.io.text import warn
+from eedmodel.model.errors import InputError, located, number, profile
 
 
 def parse_number(text: str, place: str) -> float:
     try:
-        value = float(text.replace("−", "-"))
+        value = float(tidy(text))
     except ValueError:
-        raise InputError(f"{place}: '{text}' is not a number") from None
+        hint = "; write a decimal point, and no grouping" if is_number(text) else ""
+        raise InputError(f"{place}: {quoted(text)} is not a number{hint}") from None
     return number(value, place)
 
 
 def parse_profile(text: str, place: str) -> float | list[float]:
     """One number, or several with commas between them."""
-    values = [parse_number(part, place) for part in text.split(",")]
+    parts = text.strip().removeprefix("[").removesuffix("]").split(",")
+    values = [parse_number(part, place) for part in parts]
+    if len(values) == 2 and is_number(text) and not values[0] / 5 < values[1] < values[0] * 5:
+        warn(
+            f"{place} {text} was read as two intervals, {values[0]:g} and {values[1]:g}. One "
+            "number takes a decimal point, and no grouping"
+        )
     return values if len(values) > 1 else values[0]
+
+
+def parse_demand(text: str) -> float | list[float] | str:
+    """Numbers, or else the name of a file."""
+    try:
+        demand = parse_profile(text, "--demand")
+    except InputError:
+        if os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+            return text
+        if re.search(r"\.[a-z]{3,4}$", text, re.IGNORECASE):
+            raise InputError(f"--demand: {text}: no such file") from None
+        raise
+    with located("--demand"):
+        profile(demand, "demand", least=0)
+    return demand
 
 
 def parse_pairs(texts: Iterable[str] | None, flag: str) -> dict[str, str]:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from eedmodel.io.documents import read_json
-from eedmodel.io.grid import Sheet, as_name
-from eedmodel.io.headers import INTERVAL, UNIT, check_megawatts, split_header
+from eedmodel.io.grid import Sheet, as_name, counts_up
+from eedmodel.io.headers import INTERVAL, UNIT, check_megawatts, is_total, split_header, unit_order
 from eedmodel.io.numerals import Notation, Numeral, is_number, quoted
 from eedmodel.io.results import load_result
 from eedmodel.io.sheets import read_sheets
@@ -86,26 +86,6 @@ def _given(rows: Sequence[Sequence[Numeral]], problem: Problem) -> GivenDispatch
     return GivenDispatch(outputs, read_only(table[..., 1]), Answer(outputs))
 
 
-def _unit_order(labels: Sequence[Any], problem: Problem) -> list[int] | None:
-    """Where each unit stands among the labels: by its name, or else by a number as in `P3`."""
-    texts = [as_name(label) for label in labels]
-    bare = [split_header(text)[0] for text in texts]
-    names = problem.unit_names
-    folded = [split_header(name)[0] for name in names]
-    numbered = [re.sub(r"^(p|pg|g|u|unit|gen|generator)(?=\d)", "", text) for text in bare]
-    counted = [str(i) for i in range(1, len(names) + 1)]
-    attempts = [(texts, list(names)), (bare, folded)]
-    if not any(text in problem.unit_index and not text.isdigit() for text in texts):
-        attempts.append((numbered, counted))
-    for found, wanted in attempts:
-        position = {label: k for k, label in enumerate(found)}
-        if all(label in position for label in wanted) and len(set(wanted)) == len(wanted):
-            if sum(map(set(wanted).__contains__, found)) > len(wanted):
-                raise InputError("names a unit twice")
-            return [position[label] for label in wanted]
-    return None
-
-
 # JSON
 
 
@@ -130,7 +110,7 @@ def _from_json(path: PathName, problem: Problem) -> GivenDispatch:
             raise InputError(f"holds no dispatch: its status is {keys.get('status')}")
         if not isinstance(table, dict):
             given = _from_lists(table, keys.get("units"), problem)
-        elif _unit_order(list(table), problem):
+        elif unit_order(list(table), problem.unit_names):
             given = _from_lists([table], None, problem)
         else:
             raise InputError("needs the key 'dispatch', or one key for each unit")
@@ -175,7 +155,7 @@ def _numeral(cell: Any, notation: Notation) -> Numeral:
 
 
 def _ordered(labels: Sequence[Any], problem: Problem) -> list[int]:
-    order = _unit_order(labels, problem)
+    order = unit_order(labels, problem.unit_names)
     if order is not None:
         return order
     given = {split_header(as_name(label))[0] for label in labels}
@@ -194,7 +174,7 @@ def _from_sheet(sheet: Sheet, problem: Problem, path: PathName) -> GivenDispatch
     ways = (sheet, sheet.transposed())
     for way in ways:
         for r, header in enumerate(way.rows[:20]):
-            if _names_units(header, problem) and _unit_order(header, problem):
+            if _names_units(header, problem) and unit_order(header, problem.unit_names):
                 return _below_names(way.only(range(r, len(way.rows))), problem, path)
     failures = []
     for way in ways:
@@ -232,7 +212,7 @@ def _below_names(sheet: Sheet, problem: Problem, path: PathName) -> GivenDispatc
     body = []
     for r, row in enumerate(sheet.rows[1:], start=1):
         labels = [row[c] for c in others if isinstance(row[c], str) and not is_number(row[c])]
-        if any(split_header(label)[0] in ("total", "sum") for label in labels):
+        if any(map(is_total, labels)):
             continue
         if all(str(row[c]).strip("()[]").casefold() == "mw" for c in columns):
             continue
@@ -259,8 +239,8 @@ def _by_position(sheet: Sheet, problem: Problem) -> GivenDispatch:
     side = [row[0] for row in sheet.rows[max(top, 0) :]]
     if top == 1 and left in (0, 1) and _is_text(header) and len(header) > 1:
         _ordered(header, problem)  # these are names, and not the problem's
-    fits_top = top == 0 or (top == 1 and (_is_text(header) or _counts(header)))
-    fits_left = left == 0 or (left == 1 and (_is_text(side) or _counts(side)))
+    fits_top = top == 0 or (top == 1 and (_is_text(header) or counts_up(header)))
+    fits_left = left == 0 or (left == 1 and (_is_text(side) or counts_up(side)))
     if not (fits_top and fits_left):
         if height == 1:
             return _given([[_at(sheet, 0, c) for c in range(width)]], problem)
@@ -276,8 +256,3 @@ def _by_position(sheet: Sheet, problem: Problem) -> GivenDispatch:
 
 def _is_text(cells: Sequence[Any]) -> bool:
     return not any(cell is None or is_number(cell) for cell in cells)
-
-
-def _counts(cells: Sequence[Any]) -> bool:
-    texts = [as_name(cell) for cell in cells]
-    return any(texts == [str(k + first) for k in range(len(cells))] for first in (0, 1))

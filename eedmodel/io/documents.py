@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from itertools import accumulate
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -28,6 +29,10 @@ _JSON_TEXT = re.compile(f"({_STRING})")
 _LONG_STRING = r'"{3}(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|' + r"'{3}.*?(?:'{3,5}|\Z)"
 _TOML_TEXT = re.compile(rf"({_LONG_STRING}|{_STRING}|'[^'\n]*'?|#[^\n]*)", re.DOTALL)
 _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009\u3000", "--    ", "\u200b\ufeff")
+
+
+def read_document(path: PathName) -> Any:
+    return read_toml(path) if Path(path).suffix.lower() == ".toml" else read_json(path)
 
 
 def read_json(path: PathName, *, exact: bool = False) -> Any:

@@ -1,51 +1,76 @@
-"""A problem from a table with one row per unit."""
+"""A problem from a data frame with one row per unit."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from eedmodel.io.documents import validated
-from eedmodel.io.schema import UnitRecord
-from eedmodel.model.curves import COEFFICIENTS
-from eedmodel.model.errors import located, unknown_name
+from eedmodel.io.assembly import Assembly
+from eedmodel.io.columns import role_of
+from eedmodel.io.grid import Sheet
+from eedmodel.io.numerals import Notation
+from eedmodel.io.plausibility import warn_if_implausible
+from eedmodel.io.unit_table import read_units
+from eedmodel.model.errors import InputError, is_list
 from eedmodel.model.problem import Problem
-from eedmodel.model.result import json_ready
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PLAIN = ("name", "p_min", "p_max", "p0", "ramp_up", "ramp_down", "zones")
+_ORIGIN = "the table"
 
 
-def from_frame(units: pd.DataFrame, demand: float | Sequence[float], **rest: Any) -> Problem:
-    """Columns: name, p_min, p_max, c0…c3, valve_e, valve_f, NOx_c0…, p0, ramps and zones.
+def from_frame(
+    units: pd.DataFrame,
+    demand: Any,
+    *,
+    loss: Any = None,
+    coefficients: str | None = None,
+    base_mva: float | None = None,
+    decimal: str | None = None,
+    **rest: Any,
+) -> Problem:
+    """The columns are those of a unit table, and an index of text may hold the names.
 
-    Other keywords are those of `Problem`.
+    The named keywords are those of `load`, and the others those of `Problem`.
     """
-    built = []
-    for position, row in enumerate(json_ready(units.to_dict("records")), start=1):
-        unit: dict[str, Any] = {}
-        for column, value in row.items():
-            *parents, key = _path(str(column))
-            if value is not None:
-                node = unit
-                for parent in parents:
-                    node = node.setdefault(parent, {})
-                node[key] = value
-        with located(f"row {position}"):
-            built.append(validated(UnitRecord, unit).build(position))
-    return Problem(built, demand, **rest)
+    case = Assembly(
+        {"units": read_units(_as_sheet(units, decimal), coefficients, _ORIGIN)}, decimal
+    )
+    case.add_demand(demand)
+    if loss is not None:
+        case.add_loss(loss)
+    if base_mva is not None:
+        case.add_base(base_mva)
+    problem = case.problem()
+    problem = problem.replace(**rest) if rest else problem
+    warn_if_implausible(problem, _ORIGIN)
+    return problem
 
 
-def _path(column: str) -> tuple[str, ...]:
-    if column in PLAIN:
-        return (column,)
-    if column in COEFFICIENTS:
-        return ("cost", column)
-    if column in ("valve_e", "valve_f"):
-        return ("valve", column[-1])
-    if match := re.fullmatch(rf"(.+)_({'|'.join(COEFFICIENTS)})", column):
-        return ("emissions", *match.groups())
-    raise unknown_name("column", column, (*PLAIN, *COEFFICIENTS, "valve_e", "valve_f", "NOx_c0"))
+def _as_sheet(frame: pd.DataFrame, decimal: str | None) -> Sheet:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"units must be a pandas DataFrame, not a {type(frame).__name__}")
+
+    def cell(value: Any) -> Any:
+        if is_list(value):
+            return [cell(item) for item in value]
+        if pd.isna(value):
+            return None
+        is_numeric = isinstance(value, Real) and not isinstance(value, bool)
+        return float(value) if is_numeric else str(value).strip() or None
+
+    header = [str(column).strip() or None for column in frame.columns]
+    rows = [header, *(list(map(cell, row)) for row in frame.itertuples(index=False, name=None))]
+    names_index = role_of(str(frame.index.name)) == ("name",)
+    if ("name",) not in (role_of(str(column)) for column in frame.columns) and (
+        names_index or all(isinstance(label, str) for label in frame.index)
+    ):
+        labels = ["name", *map(cell, frame.index)]
+        rows = [[label, *row] for label, row in zip(labels, rows, strict=True)]
+    sheet = Sheet.of("", rows)
+    notation = Notation(sheet.cells(), decimal=decimal, origin=_ORIGIN)
+    return replace(sheet, row_numbers=[n - 1 for n in sheet.row_numbers], notation=notation)

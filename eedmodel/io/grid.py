@@ -122,3 +122,9 @@ def is_caption(row: Sequence[Any]) -> bool:
 def as_name(cell: Any) -> str:
     """A name, which a spreadsheet may have stored as a number."""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def counts_up(cells: Sequence[Any]) -> bool:
+    """Whether the cells are 1, 2, 3, … or 0, 1, 2, …"""
+    texts = [as_name(cell) for cell in cells]
+    return any(texts == [str(k + first) for k in range(len(cells))] for first in (0, 1))

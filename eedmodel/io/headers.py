@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
+from eedmodel.io.grid import as_name
 from eedmodel.io.numerals import quoted, tidy
 from eedmodel.model.errors import InputError
 
@@ -16,6 +19,8 @@ INTERVAL = frozenset(
     {"interval", "hour", "hours", "hr", "h", "t", "time", "period", "step", "date", "datetime"}
     | {"timestamp", "hourno", "index"}
 )
+VARIES = "per interval"  # in place of a list, whose values stand in the demand table
+_NOTHING = frozenset({"-", "--", "---", "n/a", "na", "n.a.", "nan", "none", "null", "nil", ""})
 _BRACKETS = re.compile(r"[(\[{].*[)\]}]")
 _TRAILING = re.compile(r"(?:[\s_,/]+|\s+in\s+)([kmg]w(?:(?:/|_per_|_)\w+)?|p\.?u\.?)$", re.I)
 _NOT_MEGAWATTS = re.compile(
@@ -53,3 +58,36 @@ def check_megawatts(header: Any, units: str | None = None) -> None:
                 f"{quoted(header)} is given in '{units}', but power is read in MW, ramps in MW "
                 "per interval and coefficients unscaled; convert the figures and the heading"
             )
+
+
+def is_blank(cell: Any) -> bool:
+    """Empty, or one of the marks by which tables say that there is nothing."""
+    return cell is None or (isinstance(cell, str) and tidy(cell).casefold() in _NOTHING)
+
+
+def is_total(cell: Any) -> bool:
+    return isinstance(cell, str) and split_header(cell)[0] in ("total", "totals", "sum")
+
+
+def unit_order(labels: Sequence[Any], names: Sequence[str]) -> list[int] | None:
+    """Where each unit stands among the labels: by its name, or else by a number as in `P3`."""
+    texts = [as_name(label) for label in labels]
+    bare = [split_header(text)[0] for text in texts]
+    folded = [split_header(name)[0] for name in names]
+    numbered = [re.sub(r"^(p|pg|g|u|unit|gen|generator)(?=\d)", "", text) for text in bare]
+    counted = [str(i) for i in range(1, len(names) + 1)]
+    attempts = [(texts, list(names)), (bare, folded)]
+    if all(text.isdigit() for text in set(texts) & set(names)):
+        attempts.append((numbered, counted))
+    for found, wanted in attempts:
+        position = {label: k for k, label in enumerate(found)}
+        if all(label in position for label in wanted) and len(set(wanted)) == len(wanted):
+            if sum(map(set(wanted).__contains__, found)) > len(wanted):
+                raise InputError("names a unit twice")
+            return [position[label] for label in wanted]
+    return None
+
+
+def name_key(name: str) -> str:
+    """Equal for names that differ only in letter case or in how their accents are encoded."""
+    return unicodedata.normalize("NFKC", name).casefold().strip()

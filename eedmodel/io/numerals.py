@@ -72,6 +72,12 @@ def quoted(cell: object) -> str:
     return f"'{text if len(text) <= 60 else text[:57] + '...'}'"
 
 
+def decimal_mark(name: str | None) -> str | None:
+    if name is not None and name not in MARKS:
+        raise unknown_name("decimal mark", name, MARKS)
+    return MARKS[name] if name else None
+
+
 class Notation:
     """Reads one file's numbers. `1,234` and `1.234` take their meaning from its other numbers.
 
@@ -88,9 +94,7 @@ class Notation:
         largest: float = math.inf,
         origin: object = "",
     ) -> None:
-        if decimal is not None and decimal not in MARKS:
-            raise unknown_name("decimal mark", decimal, MARKS)
-        self._told = MARKS[decimal] if decimal else None
+        self.told = decimal_mark(decimal)
         self._cells, self._usual, self._largest, self._origin = cells, usual, largest, origin
         self._shown: dict[str, str] | None = None
         self._warned = False
@@ -112,8 +116,8 @@ class Notation:
     def _mark(self, text: str, found: dict[str, Numeral]) -> str:
         own = "," if "," in tidy(text) else "."
         other = "." if own == "," else ","
-        if self._told:
-            return self._told
+        if self.told:
+            return self.told
         if abs(found[other].value) > self._largest:
             return own
         shown = self._marks_shown()

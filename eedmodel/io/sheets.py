@@ -20,6 +20,7 @@ from eedmodel.io.workbooks import read_workbook
 from eedmodel.model.errors import InputError
 
 WORKBOOKS = (".xlsx", ".xlsm")
+FOREIGN_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 # Text that a spreadsheet would run gets an apostrophe; so does such text that has one already.
 _RUNNABLE = re.compile(r"['\s]*[-=+@\t\r]")
 _BLANK = " \t\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
@@ -63,7 +64,7 @@ def read_sheets(
         return replace(sheet, notation=notation)
 
     ending = Path(path).suffix.lower()
-    if ending in (".xls", ".ods", ".xlsb", ".numbers"):
+    if ending in FOREIGN_WORKBOOKS:
         raise InputError(f"{ending} workbooks are not read; save it as .xlsx or .csv")
     if ending in WORKBOOKS:
         sheets = [with_notation(sheet, ".") for sheet in read_workbook(path)]
@@ -119,28 +120,33 @@ def _find_delimiter(text: str) -> tuple[str, str]:
     """The delimiter under which most of the first lines reads as numbers."""
     if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         return text[declared.end() :], declared[1]
-    lines = (line[:2000] for line in io.StringIO(text) if line.strip(",;\t\n "))
-    sample = [line.rstrip("\n") for line in islice(lines, _SAMPLE)]
-
-    def score(delimiter: str) -> float:
-        rows = list(_rows_of(sample, delimiter))
-        if all(len(row) < 2 for row in rows):
-            return -1
-        digits = sum(len(part.strip()) for row in rows for part in row if is_number(part))
-        return digits / 2.1 if delimiter == " " else digits  # names hold spaces too
-
-    scores = {delimiter: score(delimiter) for delimiter in "\t;,| "}
+    lines = (line for line in io.StringIO(text) if line.strip(",;\t\n "))
+    # What stands in quotes says nothing about the delimiter, beyond being a number or not.
+    sample = re.sub(
+        r'(?:"[^"]*")+',
+        lambda cell: "0" * (len(cell[0]) - 2) if is_number(cell[0][1:-1]) else "x",
+        "".join(islice(lines, _SAMPLE)),
+    )
+    heads = [line[:2000] for line in sample.split("\n")]
+    scores = {delimiter: _score(heads, delimiter) for delimiter in "\t;,| "}
     best = max(scores, key=scores.__getitem__)
-    split = any(len(row) > 1 and any(map(is_number, row)) for row in _rows_of(sample, best))
-    return text, best if split or scores[best] == 0 else "\t"
+    return text, best if scores[best] >= 0 else "\t"
 
 
-def _rows_of(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
-    for line in lines:
-        try:
-            yield from islice(_split(line, delimiter), 1)
-        except InputError:  # a quoted cell goes on in the next line
-            yield line.split(delimiter)
+def _score(lines: Sequence[str], delimiter: str) -> float:
+    if delimiter != " ":
+        rows = [line.split(delimiter) for line in lines]
+    else:  # names and notes hold spaces too, so lines that another delimiter divides do not count
+        rows = [
+            row
+            for row in _split("\n".join(lines), " ")
+            if all(is_number(word) or not re.search("[,;|]", word.split("[")[0]) for word in row)
+        ]
+    if not any(len(row) > 1 and any(map(is_number, row)) for row in rows):
+        return 0 if delimiter != " " and sum(len(row) > 1 for row in rows) * 2 > len(rows) else -1
+    digits = sum(len(part.strip()) for row in rows for part in row if is_number(part))
+    in_tabs = delimiter == " " and all("\t" in line for line in lines if line[1:])
+    return 0.5 if in_tabs else digits / 2.1 if delimiter == " " else digits
 
 
 def _may_be_one_column(text: str, delimiter: str) -> bool:

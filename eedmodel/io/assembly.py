@@ -1,0 +1,143 @@
+"""A problem from a case document and the demand, losses and settings that are given beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from eedmodel.io.demand_table import Series, read_series
+from eedmodel.io.documents import check_format, read_document, validated
+from eedmodel.io.grid import Sheet
+from eedmodel.io.headers import VARIES, name_key
+from eedmodel.io.limits import check_size
+from eedmodel.io.loss_table import read_loss
+from eedmodel.io.schema import FORMAT, CaseRecord, LossRecord, from_document
+from eedmodel.io.settings_table import read_settings
+from eedmodel.io.sheet_roles import sheet_for
+from eedmodel.io.sheets import read_sheets
+from eedmodel.io.spelling import respelt
+from eedmodel.io.text import PathName
+from eedmodel.model.errors import InputError, located, positive, profile, unknown_name
+from eedmodel.model.loss import Loss
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import json_ready
+
+DOCUMENTS = (".json", ".toml")
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | PathLike)
+
+
+@dataclass
+class Assembly:
+    """Each `add` changes the document in place. Errors name the file that is being added."""
+
+    document: dict[str, Any]
+    decimal: str | None = None
+
+    def add_settings(self, source: PathName | Sheet) -> None:
+        with self._source(source, "settings") as (given, origin):
+            found = read_settings(given) if isinstance(given, Sheet) else given
+            check_format(found, FORMAT)
+            self.document |= respelt(found, CaseRecord, self.decimal, origin)
+
+    def add_demand(self, source: Any) -> None:
+        if not is_path(source) and not isinstance(source, Sheet):
+            self.document["demand"] = json_ready(profile(source, "demand", least=0))
+            return
+        with self._source(source, "demand") as (given, origin):
+            if isinstance(given, Sheet):
+                series = read_series(given, origin)
+            else:
+                keyed = given if isinstance(given, dict) else {"demand": given}
+                demand = respelt(keyed, CaseRecord, self.decimal, origin).get("demand")
+                series = {("demand",): demand}
+            profile(series["demand",], "demand", least=0)
+            self._add_series(series)
+
+    def add_loss(self, source: Any) -> None:
+        if not is_path(source) and not isinstance(source, Sheet):
+            loss = source if isinstance(source, Loss) else Loss(source)
+            self.document["loss"] = {
+                k: json_ready(getattr(loss, k)) for k in LossRecord.model_fields
+            }
+            return
+        with self._source(source, "loss") as (given, origin):
+            names = list(self._units())
+            if isinstance(given, Sheet):
+                self.document["loss"] = read_loss(given, names, origin)
+                return
+            keyed = given if isinstance(given, dict) else {"B": given}
+            keyed = next((v for k, v in keyed.items() if name_key(k) == "loss"), keyed)
+            found = respelt(keyed, LossRecord, self.decimal, origin)
+            size = len(Loss(**vars(validated(LossRecord, found))).B)
+            if size != len(names):
+                raise InputError(f"B is {size}×{size} but there are {len(names)} units")
+            self.document["loss"] = found
+
+    def add_base(self, base_mva: float) -> None:
+        loss, base = self.document.get("loss"), positive(base_mva, "base_mva")
+        if not isinstance(loss, dict):
+            raise InputError("base_mva applies to B coefficients, and there are none; add --loss")
+        if loss.get("base_mva") not in (None, base):
+            raise InputError(
+                f"base_mva is given as {base:g}, but the losses say {loss['base_mva']}"
+            )
+        loss["base_mva"] = base
+
+    def problem(self, folder: Path | None = None) -> Problem:
+        document = self.document
+        misspelt = document.keys() - CaseRecord.model_fields.keys()
+        if not document.keys() & {"demand", "network"} and not misspelt:
+            raise InputError("has no demand; give one with --demand (a number, a list or a file)")
+        units, demand = document.get("units"), document.get("demand")
+        check_size(*(len(part) if isinstance(part, list) else 1 for part in (units, demand)))
+        caps = document.get("interval_caps")
+        waiting = {"reserve": document.get("reserve")}
+        waiting |= {f"{k} cap": v for k, v in caps.items()} if isinstance(caps, dict) else {}
+        for name, unit in self._units().items():
+            waiting |= {f"{name} {key}": unit.get(key) for key in ("p_min", "p_max")}
+        for column, value in waiting.items():
+            if isinstance(value, str) and value == VARIES:
+                raise InputError(
+                    f"{column} is given '{VARIES}', so --demand needs a file with that column"
+                )
+        return from_document(document, folder)
+
+    def _units(self) -> dict[str, dict[str, Any]]:
+        units = self.document.get("units")
+        listed = enumerate(units if isinstance(units, list) else [], start=1)
+        return {str(u.get("name") or f"G{k}"): u for k, u in listed if isinstance(u, dict)}
+
+    def _add_series(self, series: Series) -> None:
+        units = self._units()
+        by_key = {name_key(name): unit for name, unit in units.items()}
+        for (key, *owner), values in series.items():
+            if not owner:
+                self.document[key] = values
+            elif key == "cap":
+                caps = self.document.get("interval_caps", {})
+                if isinstance(caps, dict):
+                    self.document["interval_caps"] = caps | {owner[0]: values}
+            elif unit := units.get(owner[0]) or by_key.get(name_key(owner[0])):
+                unit[key] = values
+            else:
+                raise unknown_name("unit", owner[0], units)
+
+    @contextmanager
+    def _source(self, source: PathName | Sheet, role: str) -> Iterator[tuple[Any, str]]:
+        """The sheet or document that a source holds, and the place to name in messages."""
+        if isinstance(source, Sheet):
+            with located(f"sheet {source.name}"):
+                yield source, f"sheet {source.name}"
+            return
+        with located(source):
+            if Path(source).suffix.lower() in DOCUMENTS:
+                yield read_document(source), str(source)
+            else:
+                yield sheet_for(role, read_sheets(source, self.decimal)), str(source)
