@@ -240,6 +240,10 @@ class Problem:
 
     def to_pymoo(self, objectives: Sequence[str] | None = None) -> Any:
         """A vectorised pymoo Problem for the goal, or for several named objectives."""
+        if self.network:
+            from eedmodel.formulations.network.pymoo_network import NetworkProblem
+
+            return NetworkProblem(self, objectives)
         from eedmodel.formulations.pymoo_problem import to_pymoo
 
         return to_pymoo(self, objectives)
