@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from os import PathLike
 
     import pandas as pd
+    from matplotlib.figure import Figure
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 DEFAULT_GAP = 1e-7
@@ -156,6 +157,12 @@ class Result:
         from eedmodel.io.results import write_result
 
         write_result(self, path)
+
+    def plot(self, path: str | PathLike[str] | None = None) -> Figure:
+        """Draw the dispatch, and write it to `path` if one is given."""
+        from eedmodel.report.plots import plot_dispatch
+
+        return plot_dispatch(self, path)
 
     def __repr__(self) -> str:
         facts = [f"{name}={total:.10g}" for name, total in self.objectives.items()]

@@ -44,7 +44,7 @@ class PowerFlows:
         highs = np.r_[grid.v_max[regulated], grid.taps.high, grid.shunts.high]
         self.low = np.hstack([np.minimum(low, high), np.tile(lows, (len(low), 1))])
         self.high = np.hstack([high, np.tile(highs, (len(low), 1))])
-        self._parts = (*self._circuit(), self._limits(), self._program(), self._horizon())
+        self._parts: Any = (*self._circuit(), self._limits(), self._program(), self._horizon())
 
     def _circuit(self) -> tuple[Any, ...]:
         grid, count, lines = self._grid, len(self._grid.numbers), len(self._grid.start)
@@ -84,7 +84,7 @@ class PowerFlows:
         rating, zeros = np.repeat(grid.rating, 2) / self._base, np.zeros(len(grid.numbers))
         angles = np.radians([grid.angle_min, grid.angle_max])
         rated = np.flatnonzero(np.isfinite(rating))
-        groups = [
+        groups: list[tuple[Any, ...]] = [
             (kinds.BALANCE, grid.references, zeros, zeros, power),
             (kinds.REACTIVE, self._regulated, self._q_low, self._q_high, power),
             (kinds.RATING, rated[::2] if grid.dc else rated, -rating, rating, power),
