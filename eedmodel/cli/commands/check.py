@@ -1,0 +1,49 @@
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Option
+
+import eedmodel as eed
+from eedmodel.cli.case_options import Case, CaseOptions, Minimize
+from eedmodel.cli.output import AsJson, finish, show_facts, show_json
+from eedmodel.cli.values import parse_pairs
+from eedmodel.io.text import code_page
+from eedmodel.report.terminal import show_table
+
+
+def check(
+    case: Case,
+    *,
+    dispatch: Annotated[
+        str | None,
+        Option(metavar="P1,P2,...|FILE", help="Outputs in MW, with ; between intervals."),
+    ] = None,
+    claim: Annotated[
+        list[str] | None, Option(metavar="NAME=X", help="A claimed total, with its printed digits.")
+    ] = None,
+    decimals: Annotated[
+        int | None,
+        Option(metavar="N", help="The outputs were rounded to N decimals, whatever is written."),
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Seconds in which to prove each bound (10).")
+    ] = None,
+    minimize: Minimize = None,
+    changes: CaseOptions,
+    as_json: AsJson = False,
+) -> None:
+    """Audit a dispatch or a claimed total, allowing for the rounding of its digits."""
+    from eedmodel.report.audits import audit_report
+
+    problem, claims = changes.load(case, minimize), parse_pairs(claim, "--claim")
+    with code_page(changes.encoding):
+        audit = eed.check(problem, dispatch, claims, decimals=decimals, time_limit=time_limit)
+    if as_json:
+        show_json(audit.to_dict())
+    else:
+        facts, sections = audit_report(audit)
+        show_facts(facts)
+        for title, header, rows in sections:
+            show_table(header, rows, title=title, prose=True)
+    finish(audit.passed)

@@ -1,0 +1,95 @@
+"""A dispatch and claims as they were written, with what their digits leave open."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from eedmodel.io.dispatches import GivenDispatch, parse_dispatch, read_dispatch
+from eedmodel.io.numerals import Notation, Numeral
+from eedmodel.model.errors import InputError, located, number, whole
+from eedmodel.model.frozen import read_only
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Answer, Result
+from eedmodel.model.verify import as_outputs
+
+# Whole numbers are mostly limits without their zeros. Half a MW on each would hide real shortfalls.
+WHOLE_ROUNDING = 0.005
+NEGLIGIBLE = 1e-9  # MW: the digits of a float that nobody rounded
+
+
+def given_dispatch(
+    problem: Problem, dispatch: Any, decimals: int | None
+) -> tuple[GivenDispatch, list[str]]:
+    """The dispatch with the allowance of each output, and how that allowance came about."""
+    given = _read(problem, dispatch)
+    if decimals is not None:
+        half = 0.5 * 10.0 ** -min(whole(decimals, "decimals"), 99)
+        note = f"outputs are taken as rounded to {decimals} decimals: ±{half:g} MW each"
+        return replace(given, rounding=read_only(np.full(given.outputs.shape, half))), [note]
+    is_whole = given.rounding >= 0.5
+    finest = given.rounding.min(initial=WHOLE_ROUNDING)
+    rounding = np.where(is_whole, finest, given.rounding)
+    rounding[rounding < NEGLIGIBLE] = 0.0
+    if not rounding.any():
+        notes = ["outputs are taken as exact"]
+    elif is_whole.all():
+        notes = []
+    else:
+        span = dict.fromkeys(f"±{f(rounding[~is_whole]):g}" for f in (np.min, np.max))
+        notes = [f"each output may be off by half its last digit: {' to '.join(span)} MW"]
+    if is_whole.any() and finest >= NEGLIGIBLE:
+        notes.append(
+            f"whole numbers are read as having dropped their zeros, and get ±{finest:g} MW; "
+            "if they were rounded to whole MW, set decimals to 0"
+        )
+    return replace(given, rounding=read_only(rounding)), notes
+
+
+def _read(problem: Problem, dispatch: Any) -> GivenDispatch:
+    if isinstance(dispatch, Result):
+        if dispatch.outputs is None:
+            raise InputError(f"the result holds no dispatch: its status is {dispatch.status}")
+        outputs = as_outputs(problem, dispatch.dispatch)
+        same_order = np.array_equal(outputs, dispatch.outputs)
+        return GivenDispatch(
+            outputs, 0 * outputs, dispatch._point() if same_order else Answer(outputs)
+        )
+    if isinstance(dispatch, PathLike) or (isinstance(dispatch, str) and _is_file_name(dispatch)):
+        return read_dispatch(dispatch, problem)
+    if isinstance(dispatch, str):
+        with located("dispatch"):
+            return parse_dispatch(dispatch, problem)
+    if hasattr(dispatch, "to_frame") and set(dispatch.index) == set(problem.unit_names):
+        dispatch = dispatch.to_frame().T
+    outputs = as_outputs(problem, dispatch)
+    rounding = np.reshape([_numeral(p).rounding for p in outputs.ravel().tolist()], outputs.shape)
+    return GivenDispatch(outputs, rounding, Answer(outputs))
+
+
+def _is_file_name(text: str) -> bool:
+    return os.path.exists(text) or bool(re.search(r"\.[A-Za-z]{2,5}$", text))  # noqa: PTH110
+
+
+def _numeral(value: Any) -> Numeral:
+    """A float has the digits that Python prints for it."""
+    if not isinstance(value, str):
+        value = repr(number(value, "the value")).removesuffix(".0")
+    return Notation(decimal="point").read(value)
+
+
+def given_claims(problem: Problem, claims: Mapping[str, Any] | None) -> dict[str, Numeral]:
+    if claims is not None and not isinstance(claims, Mapping):
+        raise InputError(f"claims must map objectives to totals, not {claims!r}")
+    found = {}
+    for name, value in (claims or {}).items():
+        with located(f"the claim for {name}"):
+            problem._check_objective(name)
+            found[name] = _numeral(value)
+    return found
