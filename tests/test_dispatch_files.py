@@ -33,6 +33,9 @@ def read(tmp_path, text, problem, name="d.csv"):
         "Unit\tMW\n2\t139.5\n1\t260.50\n3\t300",
         "P1 (MW),P2 (MW),P3 (MW),Loss\n260.50,139.5,300,0",
         "interval,A,B,C\n1,260.50,139.5,300",
+        "P,unit\n260.50,A\n139.5,B\n300,C",
+        "unit,P,remark\nA,260.50,ok\nB,139.5,\nC,300,",
+        "A,B,C\n(MW),(MW),(MW)\n260.50,139.5,300",
         "1,260.50\n2,139.5\n3,300",
     ],
 )
@@ -66,6 +69,8 @@ def test_a_horizon_in_any_layout(tmp_path, name, text):
     [
         ("1,2", "1 interval.s. of 3 units"),
         ("A,B,X\n1,2,3", "no output for C"),
+        ("interval,A,B\n1,2,3", "no output for C"),
+        ("NaN\n1\n2\n3", "'NaN' is not a number"),
         ("A,B,C\n1,,3", "row 2, column 2: is empty"),
         ("A,B,C,A\n1,2,3,4", "twice"),
         ("P1,P2,P3,P4\n1,2,3,4", "'P4', which the problem lacks"),

@@ -72,6 +72,7 @@ SAME = {
     "row of units": f"{HEADER}\n,(MW),(MW),$/h,$/MWh,,,,,MW\n{BODY}",
     "typography": CLEAN.replace("-0.55", "−0.55").replace("0.007", "7×10⁻³").replace("0-", "0–"),
     "dashes": CLEAN.replace(",,,,", ",-,—,n/a,none"),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "total": CLEAN + "Total,150,1700\n",
     "units in columns": "\n".join(",".join(column) for column in zip(*ROWS, strict=True)),
     "markdown": "\n".join(
@@ -157,6 +158,17 @@ def test_a_code_page_is_never_assumed_in_silence():
     assert eed.load("units.csv", demand=500, encoding="cp1251").unit_names[0] == "Юг"
 
 
+def test_a_stray_byte_spares_the_other_letters():
+    content = CLEAN.replace("Süd", "Süd-Ürümçi").encode().replace(b"G2", b"G\xe9")
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert eed.load(saved(content), demand=500).unit_names == ("Süd-Ürümçi", "Gé")
+
+
+def test_a_gap_in_a_bare_demand_is_mentioned():
+    with pytest.warns(UserWarning, match="gap before row 4 was skipped, which leaves 3 intervals"):
+        eed.load("walters-3", demand=saved("500\n600\n\n700"))
+
+
 def test_an_unused_column_is_named():
     with pytest.warns(UserWarning, match=r"not used: 'ramp_upp' \(did you mean 'ramp_up'"):
         eed.load(saved(CLEAN.replace("zones", "ramp_upp")), demand=500)
@@ -188,6 +200,10 @@ def test_a_demand_file(text):
         ("hour,demand\n1,500,5\n2,600,5", "has no heading"),
         ("demand (GW)\n0.5", "read in MW"),
         ("500\n6OO", "row 2, column 1: '6OO' is not a number"),
+        ("#DIV/0!\n500", "row 1, column 1: '#DIV/0!' is not a number"),
+        ("NaN\n500", "row 1, column 1: 'NaN' is not a number"),
+        ("demand\n500\nn/a", "row 3, column demand: 'n/a' is not a number"),
+        ("hour\n1\n2", "no column for the demand"),
         ("5,6,7\n8,9,10", "one column or one row"),
     ],
 )
@@ -228,6 +244,7 @@ def test_a_suspect_b_is_reported_even_when_the_case_is_infeasible(cli):
     warnings.simplefilter("default")
     saved("0.003,0.001\n0.002,0.009", "b.csv")
     arguments = ("solve", saved(CLEAN), "--demand", 500, "--loss", "b.csv", "--json")
+    arguments += ("--solver", "scip")
     ran = cli(*arguments)
     assert (ran.code, "not symmetric" in ran.err, "base_mva" in ran.err) == (1, True, True)
     assert ran.json["status"] in ("infeasible", "unknown")

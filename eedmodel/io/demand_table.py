@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from eedmodel.io.grid import Sheet, as_name, counts_up, is_comment
-from eedmodel.io.headers import INTERVAL, check_megawatts, fold, is_total, split_header
+from eedmodel.io.headers import INTERVAL, check_megawatts, fold, is_blank, is_total, split_header
 from eedmodel.io.limits import INTERVALS, at_most
-from eedmodel.io.numerals import is_number, quoted
+from eedmodel.io.numerals import is_figure, is_number, quoted
 from eedmodel.io.text import warn
 from eedmodel.model.errors import InputError
 
@@ -45,7 +47,7 @@ def read_series(sheet: Sheet, origin: object) -> Series:
         below = [row[c] for row in way.rows[r + 1 : r + 3]]
         if not lone and any(map(is_number, below)):
             return _by_heading(way, r, origin)
-    return {("demand",): _by_position(sheet)}
+    return {("demand",): _by_position(sheet, origin)}
 
 
 def _whole_or_split(sheet: Sheet) -> Sheet:
@@ -77,13 +79,15 @@ def _is_interval(header: Any) -> bool:
 
 def _by_heading(sheet: Sheet, top: int, origin: object) -> Series:
     headers, body = sheet.rows[top], _body(sheet, top + 1)
-    if body and not any(map(is_number, sheet.rows[body[0]])):  # a row of units, such as MW
+    if body and _states_measures(sheet.rows[body[0]]):
         for cell in sheet.rows[body.pop(0)]:
             check_megawatts(cell, cell)
     counters = [c for c, header in enumerate(headers) if _is_interval(header)]
     for c in counters if len(counters) == 1 else ():
         if all(is_number(sheet.rows[r][c]) for r in body):
             body = sheet.in_order(body, c)
+    if len(headers) == 1:
+        _warn_of_gaps(sheet, body, origin)
     series: Series = {}
     for c, header in enumerate(headers):
         key = series_of(header)
@@ -105,6 +109,24 @@ def _by_heading(sheet: Sheet, top: int, origin: object) -> Series:
     return series
 
 
+def _states_measures(row: Sequence[Any]) -> bool:
+    """A row of units below the header, such as `h, MW`, or of dashes."""
+    if len(row) > 1 and isinstance(row[0], str) and all(map(is_blank, row)):
+        return True
+    words = [str(cell).strip("()[]").casefold() for cell in row if not is_blank(cell)]
+    return not any(map(is_figure, words)) and any(
+        re.fullmatch(r"[kmg]?w|p\.?u\.?", w) for w in words
+    )
+
+
+def _warn_of_gaps(sheet: Sheet, rows: Sequence[int], origin: object) -> None:
+    """With nothing to count the intervals, an empty line may be a value that is missing."""
+    steps = [sheet.row_numbers[b] - sheet.row_numbers[a] for a, b in pairwise(rows)]
+    if len(set(steps)) > 1 or (len(steps) == 1 and steps != [1]):
+        place = sheet.place(rows[steps.index(max(steps)) + 1])
+        warn(f"{origin}: the gap before {place} was skipped, which leaves {len(rows)} intervals")
+
+
 def _body(sheet: Sheet, first: int) -> list[int]:
     at_most(len(sheet.rows) - first, INTERVALS + 100, "rows")
     rows = [
@@ -117,19 +139,23 @@ def _body(sheet: Sheet, first: int) -> list[int]:
     return rows
 
 
-def _by_position(sheet: Sheet) -> list[float]:
+def _by_position(sheet: Sheet, origin: object) -> list[float]:
     """One row or column of numbers, perhaps beside another that counts the intervals."""
     for row in sheet.rows[:5]:
         for cell in row[:5]:
             check_megawatts(cell)
+    if 1 in (len(sheet.rows), len(sheet.rows[0])) and any(map(_is_interval, sheet.cells())):
+        raise InputError("counts the intervals, but has no column for the demand")
     sheet = sheet.without_captions()
     for way in (sheet, sheet.transposed()):
-        top = int(not any(map(is_number, way.rows[0])))
+        top = int(not any(map(is_figure, way.rows[0])))
         rows, width = range(top, len(way.rows)), len(way.rows[0])
         labels = [way.rows[r][0] for r in rows]
         labelled = _is_interval(way.rows[0][0]) or not any(map(is_number, labels))
         if rows and (width == 1 or (width == 2 and (labelled or counts_up(labels)))):
             at_most(len(rows), INTERVALS, "intervals")
+            if width == 1:
+                _warn_of_gaps(way, rows, origin)
             order = way.in_order(rows, 0) if width == 2 and all(map(is_number, labels)) else rows
             return [way.number(r, width - 1) for r in order]
     raise InputError(

@@ -14,10 +14,10 @@ import numpy as np
 from eedmodel.io.documents import read_json
 from eedmodel.io.grid import Sheet, as_name, counts_up
 from eedmodel.io.headers import INTERVAL, UNIT, check_megawatts, is_total, split_header, unit_order
-from eedmodel.io.numerals import Notation, Numeral, is_number, quoted
+from eedmodel.io.numerals import Notation, Numeral, is_figure, is_number, quoted
 from eedmodel.io.results import load_result
 from eedmodel.io.sheets import read_sheets
-from eedmodel.io.text import PathName, warn
+from eedmodel.io.text import PathName, code_page, warn
 from eedmodel.io.workbooks import Formatted
 from eedmodel.model.errors import InputError, located
 from eedmodel.model.frozen import Array, read_only
@@ -53,11 +53,18 @@ def parse_dispatch(text: str, problem: Problem) -> GivenDispatch:
     return _given(rows, problem)
 
 
-def read_dispatch(path: PathName, problem: Problem) -> GivenDispatch:
+def read_dispatch(
+    path: PathName, problem: Problem, *, decimal: str | None = None, encoding: str | None = None
+) -> GivenDispatch:
+    with code_page(encoding):
+        return _read(path, problem, decimal)
+
+
+def _read(path: PathName, problem: Problem, decimal: str | None) -> GivenDispatch:
     if Path(path).suffix.lower() == ".json":
         return _from_json(path, problem)
     with located(path):
-        sheets = read_sheets(path, largest=2 * float(np.abs(problem.tables.p_max).max()))
+        sheets = read_sheets(path, decimal, largest=2 * float(np.abs(problem.tables.p_max).max()))
         named = [sheet for sheet in sheets if "dispatch" in sheet.name.casefold()]
         failures = []
         for sheet in named or sheets:
@@ -175,7 +182,12 @@ def _from_sheet(sheet: Sheet, problem: Problem, path: PathName) -> GivenDispatch
     for way in ways:
         for r, header in enumerate(way.rows[:20]):
             if _names_units(header, problem) and unit_order(header, problem.unit_names):
-                return _below_names(way.only(range(r, len(way.rows))), problem, path)
+                beside = range(r + 1, len(way.rows)) or range(r)
+                return _below_names(way.only([r, *beside]), problem, path)
+    for way in ways:
+        labels = [cell for cell in way.rows[0] if isinstance(cell, str) and not is_number(cell)]
+        if any(label in problem.unit_index or re.fullmatch(r"[PG]\d+", label) for label in labels):
+            _ordered(labels, problem)  # it names some of the units, so it must name all
     failures = []
     for way in ways:
         try:
@@ -214,7 +226,9 @@ def _below_names(sheet: Sheet, problem: Problem, path: PathName) -> GivenDispatc
         labels = [row[c] for c in others if isinstance(row[c], str) and not is_number(row[c])]
         if any(map(is_total, labels)):
             continue
-        if all(str(row[c]).strip("()[]").casefold() == "mw" for c in columns):
+        if not any(is_number(row[c]) for c in columns) and len(sheet.rows) > problem.intervals + 1:
+            for c in columns:  # units of measurement, or remarks
+                check_megawatts(row[c], row[c])
             continue
         for label in labels[:1]:
             check_megawatts(label)
@@ -255,4 +269,4 @@ def _by_position(sheet: Sheet, problem: Problem) -> GivenDispatch:
 
 
 def _is_text(cells: Sequence[Any]) -> bool:
-    return not any(cell is None or is_number(cell) for cell in cells)
+    return not any(cell is None or is_figure(cell) for cell in cells)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from eedmodel.io.limits import CELLS, at_most
-from eedmodel.io.numerals import Notation, is_number
+from eedmodel.io.numerals import Notation, is_figure
 from eedmodel.model.errors import InputError
 
 
@@ -109,14 +109,14 @@ def filled(row: Iterable[Any]) -> list[Any]:
 def is_comment(row: Sequence[Any]) -> bool:
     """A line that starts with # or %. Among other cells, `#1` is a unit and `#` a heading."""
     first, *others = filled(row)
-    if not isinstance(first, str) or not first.startswith(("#", "%", "//")):
+    if not isinstance(first, str) or not first.startswith(("#", "%", "//")) or is_figure(first):
         return False
     return not others or first[1:2] == " "
 
 
 def is_caption(row: Sequence[Any]) -> bool:
     cells = filled(row)
-    return len(cells) == 1 and isinstance(cells[0], str) and not is_number(cells[0])
+    return len(cells) == 1 and isinstance(cells[0], str) and not is_figure(cells[0])
 
 
 def as_name(cell: Any) -> str:

@@ -32,6 +32,8 @@ _NOT_MEGAWATTS = re.compile(
 def without_units(header: str) -> tuple[str, str]:
     """`Pmin (MW)` as `Pmin` and `MW`."""
     text = tidy(header)
+    if len(text) > 300:
+        return text, ""
     if (match := _BRACKETS.search(text)) and match.start():
         return (text[: match.start()] + text[match.end() :]).strip(), match[0][1:-1].strip()
     if match := _TRAILING.search(text):

@@ -6,6 +6,7 @@ from eedmodel.model.errors import InputError
 
 FILE_BYTES = 256 * 2**20  # also of a workbook once it is unpacked
 CELLS = 30_000_000
+ROWS = 1_048_576  # as in Excel
 NESTING = 32
 DIGITS = 100
 UNITS = 100_000

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from eedmodel.io.grid import Sheet, as_name, counts_up, filled
 from eedmodel.io.headers import split_header, unit_order
-from eedmodel.io.numerals import is_number, quoted, tidy
+from eedmodel.io.numerals import is_figure, is_number, quoted, tidy
 from eedmodel.io.text import warn
 from eedmodel.model.errors import InputError
 
@@ -91,7 +91,7 @@ def _lines(sheet: Sheet, names: Sequence[str]) -> tuple[list[Any], dict[str, lis
             continue
         in_matrix = part == "B" and len(lines["B"]) < len(names)
         spare = in_matrix and len(cells) == len(header or names) + 1
-        is_label = not is_number(first) or (spare and as_name(first) in numbers)
+        is_label = not is_figure(first) or (spare and as_name(first) in numbers)
         label = as_name(first) if is_label else None
         if label in waiting and in_matrix and len(cells) > 1:
             waiting.remove(str(label))
@@ -99,7 +99,7 @@ def _lines(sheet: Sheet, names: Sequence[str]) -> tuple[list[Any], dict[str, lis
             part = named
         elif is_label and not in_matrix and any(map(is_number, cells)):
             raise InputError(f"{sheet.place(r)}: {quoted(first)} is not B0, B00 or base_mva")
-        if any(map(is_number, cells[is_label:])) or any(isinstance(c, tuple) for c in cells):
+        if any(map(is_figure, cells[is_label:])):
             lines[part].append(_Line(r, label, range(used[is_label], used[-1] + 1)))
     return header, lines
 

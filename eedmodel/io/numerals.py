@@ -21,6 +21,7 @@ _NUMERAL = re.compile(
     r"(?:(?:[ed]| ?[x×*·] ?10 ?(?:\^|\*\*|(?=-)))(?P<power>[-+]?\d{1,4}))?(?: ?(?:mw|[$€£]))?",
     re.ASCII | re.IGNORECASE,
 )
+_FAILED = re.compile(r"[-+]?(nan|inf|infinity|n/a|null|\d[\d.,oil]*)|#n/a|#\S+[!?]|[-?]+", re.I)
 _SHAPES = {
     mark: re.compile(
         rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<by>[{other}' ])\d{{3}}(?:(?P=by)\d{{3}})*)"
@@ -49,6 +50,8 @@ def readings(text: str) -> dict[str, Numeral]:
     text = tidy(text)
     if text[:1] + text[-1:] == "()":  # accountants' minus
         text = f"-{text[1:-1].strip()}"
+    elif text.endswith("-"):
+        text = f"-{text[:-1]}"
     match = _NUMERAL.fullmatch(text)
     found = {}
     for mark, shape in _SHAPES.items():
@@ -65,6 +68,12 @@ def readings(text: str) -> dict[str, Numeral]:
 
 def is_number(cell: object) -> bool:
     return bool(readings(cell)) if isinstance(cell, str) else isinstance(cell, float)
+
+
+def is_figure(cell: object) -> bool:
+    """A number, or what stands in for one that went wrong, and so is no title or label."""
+    failed = isinstance(cell, str) and _FAILED.fullmatch(tidy(cell[:DIGITS]))
+    return bool(failed) or isinstance(cell, Unreadable) or is_number(cell)
 
 
 def quoted(cell: object) -> str:

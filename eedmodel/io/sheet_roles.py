@@ -9,8 +9,8 @@ from dataclasses import replace
 from eedmodel.io.grid import Sheet
 from eedmodel.io.headers import split_header
 from eedmodel.io.loss_table import part_of
-from eedmodel.io.numerals import Unreadable, is_number
-from eedmodel.io.unit_table import find_header
+from eedmodel.io.numerals import is_figure, is_number
+from eedmodel.io.unit_layout import find_header
 from eedmodel.model.errors import InputError
 
 _NAMES = {
@@ -53,7 +53,7 @@ def _with_loss_parts(matrix: Sheet, sheets: Sequence[Sheet]) -> Sheet:
     """Sheets named B0 and B00 become labelled rows below B."""
     rows, numbers = list(matrix.rows), list(matrix.row_numbers)
     for sheet in filter(is_loss_part, sheets):
-        values = [c for c in sheet.cells() if is_number(c) or isinstance(c, Unreadable)]
+        values = filter(is_figure, sheet.cells())
         rows.append([part_of(sheet.name), *values])
         numbers.append(numbers[-1] + 1)
     width = max(map(len, rows))

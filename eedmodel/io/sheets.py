@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from eedmodel.io.grid import Sheet
-from eedmodel.io.limits import CELLS, at_most
+from eedmodel.io.limits import CELLS, ROWS, at_most
 from eedmodel.io.numerals import Notation, is_number
 from eedmodel.io.text import PathName, read_text, write_text
 from eedmodel.io.workbooks import read_workbook
@@ -69,7 +69,9 @@ def read_sheets(
     if ending in WORKBOOKS:
         sheets = [with_notation(sheet, ".") for sheet in read_workbook(path)]
     else:
-        text, delimiter = _find_delimiter(read_text(path))
+        text = read_text(path)
+        at_most(text.count("\n"), ROWS, "rows")
+        text, delimiter = _find_delimiter(text)
         at_most(text.count(delimiter) + text.count("\n"), CELLS, "cells")
         sheet = with_notation(_parse(text, delimiter), None if delimiter == ";" else ".")
         if delimiter in ", " and _may_be_one_column(text, delimiter):
@@ -143,7 +145,9 @@ def _score(lines: Sequence[str], delimiter: str) -> float:
             if all(is_number(word) or not re.search("[,;|]", word.split("[")[0]) for word in row)
         ]
     if not any(len(row) > 1 and any(map(is_number, row)) for row in rows):
-        return 0 if delimiter != " " and sum(len(row) > 1 for row in rows) * 2 > len(rows) else -1
+        return (
+            0 if delimiter != " " and sum(len(row) > 1 for row in rows) * 2 > len(rows) - 1 else -1
+        )
     digits = sum(len(part.strip()) for row in rows for part in row if is_number(part))
     in_tabs = delimiter == " " and all("\t" in line for line in lines if line[1:])
     return 0.5 if in_tabs else digits / 2.1 if delimiter == " " else digits

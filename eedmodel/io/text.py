@@ -27,6 +27,7 @@ _MARKS = (  # UTF-32 first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_STRAY = re.compile("[\udc80-\udcff]")
 _code_page: ContextVar[str | None] = ContextVar("code_page", default=None)
 
 
@@ -83,7 +84,10 @@ def read_text(path: PathName) -> str:
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if not text.strip():
         raise InputError("is empty")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```") and text.rstrip().endswith("\n```"):  # pasted with its code fence
+        return text[text.index("\n") :].rstrip()[:-3]
+    return text
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -104,7 +108,13 @@ def _from_code_page(data: bytes, path: PathName) -> str:
             return data.decode(encoding)
         except UnicodeError:
             raise InputError(f"is neither Unicode nor {encoding} text") from None
-    text = data.decode("cp1252", errors="replace")
+    # UTF-8 that an older editor has added to keeps its letters; only the stray bytes change.
+    mixed = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY.findall(mixed))
+    if len(data) - len(mixed) >= 2 * strays and not _BINARY.search(mixed):
+        text = _STRAY.sub(lambda byte: _windows(bytes([ord(byte[0]) - 0xDC00])), mixed)
+    else:
+        text = _windows(data)
     sample = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text)
     if sample and not _BINARY.search(text):
         line = text.count("\n", 0, sample.start()) + 1
@@ -114,6 +124,10 @@ def _from_code_page(data: bytes, path: PathName) -> str:
             "or save the file as UTF-8"
         )
     return text
+
+
+def _windows(data: bytes) -> str:
+    return data.decode("cp1252", errors="replace")
 
 
 @contextmanager

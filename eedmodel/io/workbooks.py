@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from eedmodel.io.grid import Sheet
-from eedmodel.io.limits import CELLS, FILE_BYTES, at_most
+from eedmodel.io.limits import CELLS, FILE_BYTES, ROWS, at_most
 from eedmodel.io.numerals import Unreadable
 from eedmodel.io.text import PathName, read_bytes
 from eedmodel.model.errors import InputError
 
-ROWS, COLUMNS = 1_048_576, 16_384  # of an Excel sheet
+COLUMNS = 16_384  # of an Excel sheet
 CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")  # what XML cannot hold
 
 
@@ -80,7 +80,8 @@ def _rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
         cells += len(row)
         at_most(count, ROWS, "rows or more")
         at_most(cells, CELLS, "cells or more")
-        yield [_cell(*pair) for pair in zip(row, next(twins) if twins else row, strict=True)]
+        pairs = zip(row, next(twins) if twins else row, strict=True)
+        yield [None if twin.value is None else _cell(cell, twin) for cell, twin in pairs]
 
 
 def _cell(cell: Any, formula: Any) -> Any:
