@@ -1,4 +1,7 @@
-"""The compiled loop over a population: a power flow for each individual and interval."""
+"""The compiled loop over a population: a power flow for each individual and interval.
+
+numba keys its cache on this file alone: after editing a routine that it calls, touch this file.
+"""
 
 from __future__ import annotations
 
@@ -78,6 +81,7 @@ def _copy(source: Array, target: Array) -> None:
 
 @compiled
 def solve_all(
+    solved: Solved,
     plan: Plan,
     branches: Branches,
     buses: Buses,
@@ -91,7 +95,6 @@ def solve_all(
     shunts: Array,
     corrections: int,
     breaches: Array,
-    solved: Solved,
 ) -> None:
     """Fill in `solved` from its decisions, wherever a flow converges.
 

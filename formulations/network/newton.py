@@ -51,7 +51,10 @@ class Buses(NamedTuple):
 
 
 class Units(NamedTuple):
-    """The power flow moves `p`, within `low` and `high`, by `moves` at a time."""
+    """The power flow moves each `aim` by the same number of shares; `p` is the aim within limits.
+
+    So the outcome does not depend on the path, and outputs that balance already stay as they are.
+    """
 
     bus: Indices
     island: Indices
@@ -60,7 +63,7 @@ class Units(NamedTuple):
     p: Array
     low: Array
     high: Array
-    moves: Array
+    aim: Array
 
 
 class State(NamedTuple):
@@ -79,6 +82,7 @@ class Scratch(NamedTuple):
     response: Array
     needs: Array
     gains: Array
+    shifts: Array
 
 
 @inner
@@ -143,46 +147,47 @@ def pin(blocks: Indices, buses: Buses, jacobian: Array, slopes: Array) -> None:
 
 
 @inner
-def _spread(units: Units, island: int, amount: float) -> None:
-    """Share `amount` among an island's units, as far as they have room."""
-    _, islands, _, share, p, low, high, moves = units
-    placed = 0.0
-    for _round in range(len(p)):
-        weight = 0.0
-        for u in range(len(p)):
-            has_room = moves[u] < high[u] - p[u] if amount > 0 else moves[u] > low[u] - p[u]
-            weight += share[u] if has_room and islands[u] == island else 0.0
-        if weight == 0.0 or abs(amount - placed) <= 1e-12 * abs(amount):
+def _shift_for(units: Units, island: int, amount: float) -> float:
+    """How many shares an island's aims must move for its outputs to change by `amount`."""
+    _, islands, _, share, _, low, high, aim = units
+    way, left, shift = math.copysign(1.0, amount), abs(amount), 0.0
+    for _bend in range(2 * len(aim) if left else 0):
+        slope, ahead = 0.0, math.inf
+        for u in range(len(aim)):
+            a, b = way * (low[u] - aim[u]) / share[u], way * (high[u] - aim[u]) / share[u]
+            if islands[u] == island and shift < max(a, b):
+                slope += share[u] if shift >= min(a, b) else 0.0
+                ahead = min(ahead, max(a, b) if shift >= min(a, b) else min(a, b))
+        if ahead == math.inf:
             break
-        rate, placed = (amount - placed) / weight, 0.0
-        for u in range(len(p)):
-            if islands[u] == island:
-                moves[u] = min(max(moves[u] + rate * share[u], low[u] - p[u]), high[u] - p[u])
-                placed += moves[u]
+        if slope * (ahead - shift) >= left:
+            return way * (shift + left / slope)
+        left, shift = left - slope * (ahead - shift), ahead
+    return way * shift
 
 
 @inner
 def _rebalance(plan: Plan, buses: Buses, units: Units, state: State, scratch: Scratch) -> None:
     """Move the outputs by what the references would lack after the step, and adjust the step."""
-    step, slopes, response, needs, gains = scratch
-    island, references, moves = buses.island, buses.references, units.moves
+    step, slopes, response, needs, gains, shifts = scratch
+    island, references = buses.island, buses.references
+    at, _, q_per_p, share, p, low, high, aim = units
     clear(response)
-    for u in range(len(moves)):
-        moves[u] = 0.0
     for s in range(len(references)):
         needs[s], gains[s] = state.lack[references[s], 0], 0.0
     for i in range(len(island)):
         needs[island[i]] += slopes[i, 0] * step[i, 0] + slopes[i, 1] * step[i, 1]
     for s in range(len(references)):
-        _spread(units, s, needs[s])
-    for u in range(len(moves)):
-        i = units.bus[u]
+        shifts[s] = _shift_for(units, s, needs[s])
+    for u in range(len(p)):
+        i = at[u]
+        move = min(max(aim[u] + shifts[island[i]] * share[u], low[u]), high[u]) - p[u]
         if references[island[i]] == i:
-            gains[island[i]] += moves[u]
+            gains[island[i]] += move
         else:
-            response[i, 0] += moves[u]
+            response[i, 0] += move
         if not buses.held[i]:
-            response[i, 1] += moves[u] * units.q_per_p[u]
+            response[i, 1] += move * q_per_p[u]
     substitute(plan, state.jacobian, response)
     for i in range(len(island)):
         gains[island[i]] -= slopes[i, 0] * response[i, 0] + slopes[i, 1] * response[i, 1]
@@ -191,9 +196,9 @@ def _rebalance(plan: Plan, buses: Buses, units: Units, state: State, scratch: Sc
     for i in range(len(island)):
         step[i, 0] += gains[island[i]] * response[i, 0]
         step[i, 1] += gains[island[i]] * response[i, 1]
-    for u in range(len(moves)):
-        moved = units.p[u] + gains[units.island[u]] * moves[u]
-        units.p[u] = min(max(moved, units.low[u]), units.high[u])
+    for u in range(len(p)):
+        aim[u] += gains[island[at[u]]] * shifts[island[at[u]]] * share[u]
+        p[u] = min(max(aim[u], low[u]), high[u])
 
 
 @inner
@@ -217,6 +222,8 @@ def power_flow(
 ) -> bool:
     """Iterate from the voltages in `state`, and say whether the flow converged."""
     vm, va, step = state.vm, state.va, scratch.step
+    for u in range(len(units.p)):
+        units.aim[u] = units.p[u]
     for _ in range(ITERATIONS):
         _linearise(branches, buses, units, state)
         if _is_solved(buses, units, state.lack, step):

@@ -76,7 +76,7 @@ class PowerFlows:
                 np.empty((lines, 4)),
                 np.empty((count + 2 * len(plan.neighbour), 4)),
             ),
-            Scratch(*np.empty((3, count, 2)), *np.empty((2, len(grid.references)))),
+            Scratch(*np.empty((3, count, 2)), *np.empty((3, len(grid.references)))),
         )
 
     def _limits(self) -> Limits:
@@ -143,8 +143,9 @@ class PowerFlows:
         solved = Solved(decisions, breaches, np.ones(by_bus), np.zeros(by_bus), np.zeros(by_bus))
         all_taps = np.ascontiguousarray(grid.taps.applied(grid.tap, taps))
         all_shunts = np.ascontiguousarray(grid.shunts.applied(grid.b_shunt, shunts) / self._base)
+        arguments: Any = (*self._parts, all_taps, all_shunts, corrections, np.empty(KINDS))
         with _KERNEL:
-            solve_all(*self._parts, all_taps, all_shunts, corrections, np.empty(KINDS), solved)
+            solve_all(solved, *arguments)
         np.clip(decisions, self.low, self.high, out=decisions)
         if not (grid.dc or self._free.all()):
             tied = ~self._free
