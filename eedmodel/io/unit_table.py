@@ -122,8 +122,8 @@ class _Reader:
             of_fuel = role[0] in ("cost", "valve", "fuel_p_min", "fuel_p_max")
             if not of_fuel and self.sheet.rows[r][c] not in (None, self.sheet.rows[first][c]):
                 raise InputError(
-                    f"{self.layout.place(r, c)}: differs from {self.sheet.place(first)}, but only the "
-                    "cost, the valve term and the fuel's own limits may differ between fuels"
+                    f"{self.layout.place(r, c)}: differs from {self.sheet.place(first)}, but only "
+                    "the cost, the valve term and the fuel's own limits may differ between fuels"
                 )
         unit["fuels"].append(self._fuel(r))
 
