@@ -68,10 +68,10 @@ class ArrayAlgorithm(Algorithm):
             # Read from the class, so that a method is a function of the algorithm like any other.
             setattr(self, slot, keywords.pop(slot, getattr(type(self), slot)))
         defaults = self._parameters()
-        for name, value in keywords.items():
+        for name in keywords:
             if name not in defaults:
                 raise unknown_name("parameter", name, dict.fromkeys([*defaults, *self._operators]))
-            self._assign(name, value)
+        self._assign(dict(keywords))
         self._check()
         for name, value in keywords.items():
             check_like(defaults[name], value, name)
@@ -92,13 +92,12 @@ class ArrayAlgorithm(Algorithm):
                     found[name] = getattr(self, name)
         return found
 
-    def _assign(self, name: str, value: Any) -> None:
+    def _assign(self, values: dict[str, Any]) -> None:
         for slot in self._operators:
             operator = getattr(self, slot)
-            if any(field.name == name for field in _fields(operator)):
-                setattr(self, slot, dataclasses.replace(operator, **{name: value}))
-                return
-        setattr(self, name, value)
+            if own := {f.name: values.pop(f.name) for f in _fields(operator) if f.name in values}:
+                setattr(self, slot, dataclasses.replace(operator, **own))
+        vars(self).update(values)
 
     def _check(self) -> None:
         whole(self.pop_size, "pop_size", least=self._least_size)

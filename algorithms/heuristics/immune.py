@@ -107,9 +107,6 @@ class MOAIA(ArrayAlgorithm):
     def _accept(self, batch: Points) -> bool:
         self._elite = front_of(self._elite + batch, self.archive_size)
         pool = self._elite + self._members + batch
-        self._select(
-            pool[np.sort(np.unique(pool.F, axis=0, return_index=True)[1])]
-            if (pool.violation <= 0).any()
-            else pool
-        )
+        _, firsts = np.unique(np.column_stack([pool.violation, pool.F]), axis=0, return_index=True)
+        self._select(pool[firsts])
         return True

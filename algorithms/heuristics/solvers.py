@@ -37,12 +37,13 @@ class Heuristic(Solver):
     def __init__(
         self, algorithm: Any, *, description: str | None = None, multi_objective: bool | None = None
     ) -> None:
-        if not isinstance(algorithm, Algorithm) and not callable(algorithm):
-            raise InputError(f"a Heuristic needs a pymoo algorithm or its class, not {algorithm!r}")
         is_instance = isinstance(algorithm, Algorithm)
+        try:
+            arguments = () if is_instance else inspect.signature(algorithm).parameters.values()
+        except (TypeError, ValueError):
+            raise InputError(f"a Heuristic needs a pymoo algorithm, not {algorithm!r}") from None
         self._factory = partial(copy.deepcopy, algorithm) if is_instance else algorithm
         self.description = _summary(algorithm) if description is None else description
-        arguments = [] if is_instance else list(inspect.signature(algorithm).parameters.values())
         defaults = {argument.name: argument.default for argument in arguments}
         if any(argument.kind is argument.VAR_KEYWORD for argument in arguments):
             sample = self._make({})
@@ -88,10 +89,10 @@ class Heuristic(Solver):
             for name, value in options.items()
             if type(value) is not type(self.options[name]) or value != self.options[name]
         }
-        for name, value in changed.items():
-            check_like(self.options[name], value, name)
         if "pop_size" in changed:
             whole(changed["pop_size"], "pop_size", least=1)
+        for name, value in changed.items():
+            check_like(self.options[name], value, name)
         changed.pop("polish", None)
         return self._make(changed)
 

@@ -40,8 +40,8 @@ def cmaes(pop_size: int | None = None, sigma: float = 0.1) -> Any:
     """pymoo's CMA-ES, restarted until the budget is spent."""
     from eedmodel.algorithms.heuristics.stock_cmaes import RankedCMAES
 
-    size = None if pop_size is None else whole(pop_size, "pop_size", least=3)
-    return RankedCMAES(sigma=fraction(positive(sigma, "sigma"), "sigma"), pop_size=size)
+    options = {} if pop_size is None else {"popsize": whole(pop_size, "pop_size", least=3)}
+    return RankedCMAES(fraction(positive(sigma, "sigma"), "sigma"), options)
 
 
 def nsga2(pop_size: int = 100) -> Any:

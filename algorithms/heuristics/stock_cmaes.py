@@ -1,4 +1,7 @@
-"""pymoo's CMA-ES, made fit for constraints, seeds and Ctrl-C."""
+"""pymoo's CMA-ES, made fit for constraints and for runs that share a process.
+
+It builds on `SimpleCMAES`, because `CMAES` swallows every error and Ctrl-C in a bare `except`.
+"""
 
 from __future__ import annotations
 
@@ -11,39 +14,39 @@ from eedmodel.algorithms.heuristics.points import Points
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # cma remarks on the plotting libraries that it finds
-    from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
+    from cma.sigma_adaptation import CMAAdaptSigmaCSA  # type: ignore[import-untyped]
+    from pymoo.algorithms.soo.nonconvex.cmaes import SimpleCMAES
+    from pymoo.core.population import Population
 
 
-class RankedCMAES(CMAES):
-    """pymoo gives every infeasible point the same infinite value, which leaves nothing to follow.
+class RankedCMAES(SimpleCMAES):
+    """Ranks by violation first, and leaves NumPy's global generator alone.
 
-    It also seeds NumPy's global generator, and swallows Ctrl-C in a bare `except`.
+    It learns from the points as they were drawn: repaired ones do not follow its distribution.
     """
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         super()._setup(problem, **kwargs)
         rng = self.random_state
-        self.options.update(
+        self.opts.update(
             seed=np.nan,
             randn=lambda *shape: rng.standard_normal(shape),
-            CMA_mirrors=0,  # their number is rounded with the global generator
-            AdaptSigma=_path_length_control(),
+            # Mirroring, and the step rule for 300 variables or more, draw on the global generator.
+            CMA_mirrors=0,
+            AdaptSigma=CMAAdaptSigmaCSA,
+            verbose=-9,
+            verb_log=0,
             signals_filename="",
-            eval_final_mean=False,
         )
         if problem.n_var == 1:
-            self.options["maxstd"] = np.inf  # cma cannot limit a step in one dimension
+            self.opts["maxstd"] = np.inf  # cma cannot limit a step in one dimension
+
+    def _infill(self) -> Any:
+        self._drawn = self.es.ask()
+        return Population.new(X=self.norm.backward(np.array(self._drawn)))
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
-        fitness = Points.from_population(infills)._fitness().tolist()
-        try:
-            self.next_X = self.es.send(fitness if self.send_array_to_yield else fitness[0])
-        except StopIteration:
-            self.termination.force_termination = True
-
-
-def _path_length_control() -> Any:
-    """From 300 variables on, cma would choose another rule, which draws on the global generator."""
-    from cma.sigma_adaptation import CMAAdaptSigmaCSA  # type: ignore[import-untyped]
-
-    return CMAAdaptSigmaCSA
+        self.es.tell(self._drawn, Points.from_population(infills)._fitness().tolist())
+        self.pop = infills
+        if self.es.stop():
+            self.termination.terminate()
