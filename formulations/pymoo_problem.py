@@ -98,9 +98,13 @@ class DispatchProblem(PymooProblem):
     def _power_breach(self, evaluation: Evaluation) -> Array:
         """The largest miss in MW of what the repair looks after."""
         tables = self.declaration.tables
-        worst = np.maximum(evaluation.below_limit(), evaluation.above_limit())
-        if tables.has_ramps:
-            np.maximum(worst, evaluation.ramp_excess(), out=worst)
+        if self.declaration.intervals == 1:  # ramps from p0 are then just tighter limits
+            low, high = tables.forward_reach
+            worst = np.maximum(low - evaluation.p, evaluation.p - high)
+        else:
+            worst = np.maximum(evaluation.below_limit(), evaluation.above_limit())
+            if tables.has_ramps:
+                np.maximum(worst, evaluation.ramp_excess(), out=worst)
         largest: Array = np.maximum(
             worst.max(axis=(1, 2)), np.abs(evaluation.surplus()).max(axis=1)
         )

@@ -30,16 +30,18 @@ class System(NamedTuple):
 
 
 @compiled
-def _shortfall(system: System, t: int, p: Array, gain: Array) -> float:
+def _shortfall(quadratic: Array, linear: Array, need: float, p: Array, gain: Array) -> float:
     """Demand and loss less generation. `gain` receives what one more MW of each unit delivers."""
-    quadratic, linear = system.quadratic, system.linear
-    missing: float = system.need[t]
     for i in range(len(p)):
-        coupling = 0.0
-        for j in range(len(quadratic)):
-            coupling += quadratic[i, j] * p[j]
-        missing += p[i] * (coupling + linear[i] - 1.0)
-        gain[i] = 1.0 - 2.0 * coupling - linear[i]
+        gain[i] = 0.0
+    for j in range(len(quadratic)):  # the matrix is symmetric, and this order vectorises
+        output = p[j]
+        for i in range(len(p)):
+            gain[i] += quadratic[j, i] * output
+    missing = need
+    for i in range(len(p)):
+        missing += p[i] * (gain[i] + linear[i] - 1.0)
+        gain[i] = 1.0 - 2.0 * gain[i] - linear[i]
     return missing
 
 
@@ -47,7 +49,8 @@ def _shortfall(system: System, t: int, p: Array, gain: Array) -> float:
 def _balance(system: System, t: int, p: Array, low: Array, high: Array, gain: Array) -> float:
     """Newton steps that shift all units with room, in proportion to their ranges."""
     least, most = system.low, system.high
-    missing = _shortfall(system, t, p, gain)
+    quadratic, linear, need = system.quadratic, system.linear, system.need[t]
+    missing = _shortfall(quadratic, linear, need, p, gain)
     for _ in range(40 + len(p)):
         if abs(missing) <= BALANCED:
             break
@@ -58,10 +61,11 @@ def _balance(system: System, t: int, p: Array, low: Array, high: Array, gain: Ar
             slope += abs(gain[i]) * (most[t, i] - least[t, i])
         if slope <= 0.0:
             break
+        share = missing / slope
         for i in range(len(p)):
-            shift = np.sign(gain[i]) * missing / slope * (most[t, i] - least[t, i])
+            shift = np.sign(gain[i]) * share * (most[t, i] - least[t, i])
             p[i] = min(max(p[i] + shift, low[i]), high[i])
-        missing = _shortfall(system, t, p, gain)
+        missing = _shortfall(quadratic, linear, need, p, gain)
     return missing
 
 
@@ -89,8 +93,12 @@ def _settle(
     system: System, t: int, p: Array, guide: Array, work: Array, chosen: NDArray[np.int64]
 ) -> bool:
     """Balance one interval in the ranges nearest to `guide`, crossing zones only if need be."""
-    allowed = True
+    allowed, first = True, system.first
     for i in range(len(p)):
+        if first[i + 1] == first[i] + 1:  # no zones, which is common enough to spare two calls
+            chosen[i], work[2, i], work[3, i] = first[i], work[0, i], work[1, i]
+            p[i] = min(max(p[i], work[0, i]), work[1, i])
+            continue
         k = chosen[i] = _nearest_range(system, i, guide[i], work[0, i], work[1, i])
         if k < 0:
             allowed = False

@@ -181,7 +181,7 @@ def test_hde_accelerates_when_the_best_stalls():
     steps = hde._propose()  # down the gradient (1, 2), by 50, 25, 12.5 ... in the steeper variable
     assert steps[2] == approx([10 - 6.25, 20 - 12.5])
     assert hde._accept(points(steps[2:]))
-    assert hde._members.X == approx(np.array([*CORNERS[:3], [3.75, 7.5]]))
+    assert approx(np.array([*CORNERS[:3], [3.75, 7.5]])) == hde._members.X
 
 
 def test_hde_does_not_repeat_a_failed_acceleration():

@@ -96,7 +96,8 @@ def test_a_seed_repeats_and_leaves_no_trace(name, tmp_path, monkeypatch, capfd):
 def test_a_seed_repeats_in_another_process():
     code = (
         "import eedmodel as eed; from eedmodel.algorithms.heuristics import NAMES;"
-        "values = [eed.solve(eed.load('sinha-13'), n, seed=7, evaluations=220).value for n in NAMES]"
+        "case = eed.load('sinha-13');"
+        "values = [eed.solve(case, name, seed=7, evaluations=220).value for name in NAMES]"
     )
     here = {}
     exec(code, here)
@@ -234,12 +235,12 @@ def test_the_polish_is_labelled_and_never_optimal():
 
 
 def test_a_polish_that_is_no_better_is_dropped(monkeypatch):
-    from eedmodel.algorithms.heuristics import polish
+    from eedmodel.algorithms.exact import pieces
 
     problem = eed.load("dey-3")
     worse, rough = (eed.solve(problem, "pso", seed=1, evaluations=n) for n in (1, 200))
     for point in (worse.outputs, 0.9 * rough.outputs):
-        monkeypatch.setattr(polish, "polish", lambda *_, point=point: eed.Answer(point))
+        monkeypatch.setattr(pieces, "polish", lambda *_, point=point: eed.Answer(point))
         result = eed.solve(problem, "pso", seed=1, evaluations=200, polish=True)
         assert (result.value, "nothing better" in result.message) == (rough.value, True)
 
@@ -270,6 +271,11 @@ def test_fronts_at_the_edges(name, meter):
     answers = front(name, problem, 5000)
     assert len(answers) > 1
     assert {(answer.evaluations, answer.interrupted) for answer in answers} == {(200, True)}
+
+
+@pytest.mark.parametrize(("name", "size"), [("moaia", "archive_size"), ("nsga2", "pop_size")])
+def test_a_front_of_two_points(name, size):
+    assert 1 <= len(front(name, eed.load("dey-3"), 61, **{size: 2})) <= 2
 
 
 def test_a_swarm_gives_no_front():

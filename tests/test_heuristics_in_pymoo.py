@@ -39,7 +39,7 @@ def test_minimize_on_a_constrained_elementwise_problem(algorithm):
     assert found.algorithm.evaluator.n_eval == 1013
     assert -3 <= found.F[0] < (5 if algorithm is h.NPSO else -2.98)
     assert found.CV[0] == 0
-    assert [found.F, found.G, found.H] == [pytest.approx(part) for part in Bowl().evaluate(found.X)]
+    assert [pytest.approx(part) for part in Bowl().evaluate(found.X)] == [found.F, found.G, found.H]
 
 
 @pytest.mark.parametrize("algorithm", OURS)

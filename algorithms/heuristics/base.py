@@ -97,7 +97,8 @@ class ArrayAlgorithm(Algorithm):
             operator = getattr(self, slot)
             if own := {f.name: values.pop(f.name) for f in _fields(operator) if f.name in values}:
                 setattr(self, slot, dataclasses.replace(operator, **own))
-        vars(self).update(values)
+        for name, value in values.items():
+            setattr(self, name, value)
 
     def _check(self) -> None:
         whole(self.pop_size, "pop_size", least=self._least_size)

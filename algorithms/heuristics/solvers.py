@@ -19,6 +19,7 @@ from eedmodel.algorithms.heuristics.ledger import Ledger, Stop
 from eedmodel.algorithms.heuristics.parameters import check_like, flag, is_plain
 from eedmodel.algorithms.heuristics.pareto import front_of
 from eedmodel.algorithms.heuristics.points import Points
+from eedmodel.algorithms.heuristics.polish import noted, polished
 from eedmodel.algorithms.solver import Settings, Solver
 from eedmodel.model.errors import InputError, unknown_name, whole
 from eedmodel.model.problem import Problem
@@ -63,8 +64,6 @@ class Heuristic(Solver):
         best = search.ledger.best
         answer = replace(search.answers(best)[0], history=search.ledger.history())
         if settings.options.get("polish") and best is not None:
-            from eedmodel.algorithms.heuristics.polish import polished
-
             return polished(problem, answer, settings)
         return answer
 
@@ -169,9 +168,13 @@ class _Search:
             message = "stopped at the time limit"
         found = [Answer()] if points is None else [self.encoded.answer(x.copy()) for x in points.X]
         return [
-            replace(answer, evaluations=spent, interrupted=self.interrupted, message=message)
+            replace(noted(answer, message), evaluations=spent, interrupted=self.interrupted)
             for answer in found
         ]
+
+
+def _uncapitalised(text: str) -> str:
+    return text[0].lower() + text[1:]
 
 
 _OURS = (
@@ -179,7 +182,10 @@ _OURS = (
     *(swarm.APSO, swarm.DPSO, swarm.CPSO, swarm.NPSO, evolution.HDE, evolution.EP, immune.MOAIA),
 )
 SOLVERS = {
-    **{cls.__name__.lower(): Heuristic(cls) for cls in _OURS},
+    **{
+        cls.__name__.lower(): Heuristic(cls, description=_uncapitalised(_summary(cls)))
+        for cls in _OURS
+    },
     **{
         make.__name__: Heuristic(make, multi_objective=make is stock.nsga2)
         for make in (stock.ga, stock.de, stock.cmaes, stock.nsga2)
