@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -14,6 +14,7 @@ from eedmodel.model.errors import InputError
 from eedmodel.report.terminal import show_table
 
 if TYPE_CHECKING:
+    from eedmodel.cli.solver_options import SolverOptions
     from eedmodel.report.summaries import Section
     from eedmodel.report.tradeoffs import Report
 
@@ -21,6 +22,18 @@ Objectives = Annotated[
     list[str] | None,
     Option("--objective", metavar="NAME", help="Repeat it to choose and order the objectives."),
 ]
+_ARGUMENTS = {
+    *("points", "method", "objectives", "progress", "weights", "normalised"),
+    *("goal", "reservation", "operator", "improve"),
+}
+
+
+def solver_settings(how: SolverOptions) -> dict[str, Any]:
+    """`how.keywords()`, where no --param can pose as an argument of a trade-off method."""
+    settings = how.keywords()
+    for name in settings.keys() & _ARGUMENTS:
+        raise InputError(f"--param: '{name}' is not a parameter of a solver")
+    return settings
 
 
 def parse_goals(texts: Iterable[str] | None, flag: str) -> dict[str, tuple[float, float]]:

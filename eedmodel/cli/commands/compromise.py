@@ -11,7 +11,13 @@ import eedmodel as eed
 from eedmodel.cli.case_options import CaseOptions
 from eedmodel.cli.output import AsJson, finish, show_json
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import Objectives, check_destinations, parse_goals, show_report
+from eedmodel.cli.tradeoff_options import (
+    Objectives,
+    check_destinations,
+    parse_goals,
+    show_report,
+    solver_settings,
+)
 from eedmodel.cli.values import parse_numbers
 from eedmodel.model.errors import InputError
 from eedmodel.report.terminal import progress_bar
@@ -74,7 +80,7 @@ def compromise(
                 improve=improve or (),
                 objectives=objectives or None,
                 **wishes,
-                **how.keywords(),
+                **solver_settings(how),
             )
     dialogue = Dialogue(session, points)
     if interactive and session.goal:

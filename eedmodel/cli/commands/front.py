@@ -9,7 +9,12 @@ import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions
 from eedmodel.cli.output import AsJson, finish, show_json
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import Objectives, check_destinations, show_report
+from eedmodel.cli.tradeoff_options import (
+    Objectives,
+    check_destinations,
+    show_report,
+    solver_settings,
+)
 from eedmodel.model.errors import InputError
 from eedmodel.report.terminal import progress_bar
 
@@ -37,12 +42,12 @@ def front(
     """Trace the Pareto front. Ctrl-C gives the points so far."""
     from eedmodel.report.tradeoffs import front_report
 
-    problem, settings = changes.load(case), how.keywords()
+    problem, settings = changes.load(case), solver_settings(how)
     check_destinations(out, plot, plot_satisfaction)
     if out and out.suffix.lower() not in (".csv", ".tsv"):
         raise InputError(f"{out}: the name must end in .csv or .tsv; --json prints JSON")
 
-    def traced(title: str, **keywords: Any) -> Any:
+    def traced(title: str, /, **keywords: Any) -> Any:
         with progress_bar(title) as report:
             return eed.front(
                 problem, points, objectives=objectives or None, progress=report, **keywords

@@ -4,7 +4,7 @@ import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions
 from eedmodel.cli.output import AsJson, finish, show_json
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import Objectives, show_report
+from eedmodel.cli.tradeoff_options import Objectives, show_report, solver_settings
 from eedmodel.report.terminal import progress_bar
 
 
@@ -19,7 +19,7 @@ def payoff(
     """Minimise each objective, and show what the others come to."""
     from eedmodel.report.tradeoffs import payoff_report
 
-    problem, settings = changes.load(case), how.keywords()
+    problem, settings = changes.load(case), solver_settings(how)
     with progress_bar("corners") as report:
         table = eed.payoff(problem, objectives or None, progress=report, **settings)
     if as_json:

@@ -9,7 +9,7 @@ import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions, Minimize
 from eedmodel.cli.output import AsJson, finish, show_json, show_result
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import check_destinations, show_section
+from eedmodel.cli.tradeoff_options import check_destinations, show_section, solver_settings
 from eedmodel.model.errors import InputError, unknown_name
 from eedmodel.report.terminal import progress_bar
 
@@ -43,7 +43,7 @@ def solve(
     if cap_rule not in _RULES:
         raise unknown_name("--cap-rule", cap_rule, _RULES)
     check_destinations(out, plot)
-    settings = how.keywords()
+    settings = solver_settings(how)
     problem = _weighted(changes.load(case, minimize), weighting, bool(minimize), settings)
     result = _RULES[cap_rule](problem, settings, as_json)
     if out:

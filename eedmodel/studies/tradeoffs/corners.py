@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 AUGMENTATION = 1e-4  # the weight of a tie-breaking objective, all being scaled to their spans
 RESOLUTION = 1e-8  # totals closer than this, relatively, count as equal
 _TIE_SLACK = 1e-11  # room for rounding in a cap that holds an objective at its least
-_TIE_GAP = 1e-5
+_TIE_GAP = 1e-5  # as a share of the spans
 
 
 def joint_status(results: Sequence[Result]) -> Status:
@@ -202,7 +202,8 @@ def without_loss(
     else:  # a heuristic cannot find a feasible set as thin as those caps leave
         slight = {name: AUGMENTATION * weight for name, weight in weights.items()}
         task = problem.minimize(slight | {name: 1 / spans[name] for name in held})
-    found = series.solve(task, point, gap=max(series.gap, _TIE_GAP))
+    size = max(1.0, sum(abs(now[name]) * weight for name, weight in weights.items()))
+    found = series.solve(task, point, gap=max(series.gap, _TIE_GAP / size))
     if not found.feasible:
         return point
     change = {name: (found.objectives[name] - now[name]) / spans[name] for name in spans}
@@ -210,4 +211,4 @@ def without_loss(
     gain = -sum(change[name] for name in lowered)
     # At a smooth optimum, a loss within the tolerances buys a gain of about its square root.
     within = all(found.objectives[name] - now[name] <= RESOLUTION * abs(now[name]) for name in held)
-    return found if within and gain > 5 * math.sqrt(loss) + 1e-6 else point
+    return found if within and gain > 5 * math.sqrt(loss) + RESOLUTION else point

@@ -35,14 +35,17 @@ class Preferences:
             for name, (low, high) in self.goal.items()
         }
 
-    def reserved(self, problem: Problem, *, but: str | None = None) -> Problem:
+    @property
+    def limits(self) -> dict[str, float]:
         """A reservation level is a cap. Any dispatch meets a level of zero."""
-        limits = {
+        return {
             name: high - level * (high - low)
             for name, (low, high) in self.goal.items()
-            if (level := self.reservation.get(name)) and name != but
+            if (level := self.reservation.get(name))
         }
-        return scalarisations.capped(problem, limits)
+
+    def reserved(self, problem: Problem, *, but: str | None = None) -> Problem:
+        return scalarisations.capped(problem, {k: v for k, v in self.limits.items() if k != but})
 
     def applied_to(self, problem: Problem) -> Problem:
         if not self.goal:  # the problem had no feasible point to take the goals from

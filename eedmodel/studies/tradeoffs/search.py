@@ -31,19 +31,19 @@ class Search:
 
     def run(self, known: Sequence[Result] = ()) -> Result:
         """`known` are earlier points, which a solver that proves nothing might not match."""
-        wishes = self.wishes
         if self._suits_separable():
             self._close_in()
+        elif self.series.exact and self.wishes.limits:
+            self._screen_reservations()
         if not self._settled and not (self.series.run.name == "separable" and self.best.feasible):
             if self._is_product and self.series.exact:
                 self._maximise_product()
             else:
                 self._solve_itself(self.target)
         for point in known:
-            is_open = self.best.status in ("feasible", "unknown")
-            if is_open and self.series.restate(point, self.target).feasible:
+            if self.best.status in ("feasible", "unknown") and self._admits(point):
                 self._offer(point, margin=1e-9)
-        if self.best.feasible and wishes.method == "fuzzy":
+        if self.best.feasible:
             self._remove_slack()
         return self.best
 
@@ -75,6 +75,22 @@ class Search:
         """For a task whose goal is nowhere above the target's."""
         found = self.series.solve(task, self.best, solver=solver)
         self._offer(found, found.lower_bound)
+
+    def _admits(self, point: Result) -> bool:
+        """The tolerance on a cap can be a visible share of a goal's range, so none is given."""
+        limits = self.wishes.limits.items()
+        is_reserved = point.feasible and all(point.objectives[n] <= most for n, most in limits)
+        return is_reserved and self.series.restate(point, self.target).feasible
+
+    def _screen_reservations(self) -> None:
+        """Ipopt is slow to give up on clashing caps, and quick to minimise under all but one."""
+        name, limit = next(iter(self.wishes.limits.items()))
+        if Structure(self.reserved.minimize(name)).nonconvexity is not None:
+            return
+        least = self.series.solve(self.wishes.reserved(self.problem, but=name).minimize(name))
+        bound = math.inf if least.status == "infeasible" else least.lower_bound
+        if bound is not None and bound > limit + 1e-9 * abs(limit):
+            self.best = judge(self.target, Answer(infeasible=True), solver=least.solver)
 
     def _suits_separable(self) -> bool:
         name, names = self.series.run.name, list(self.wishes.goal)
@@ -145,10 +161,11 @@ class Search:
 
     def _remove_slack(self) -> None:
         """The goal is blind to an objective that is fully satisfied, or that is not the worst."""
-        levels, goal = self.wishes.satisfaction(self.best), self.wishes.goal
-        worst_counts = self.wishes.operator == "min" or self._least_membership <= NEGLIGIBLE
-        ceiling = min(self._least_membership + 1e-4 if worst_counts else 1.0, 1 - 1e-6)
-        if max(levels.values()) < ceiling or self.series.ran_out_of_time(self.best):
+        wishes, goal = self.wishes, self.wishes.goal
+        levels = replace(wishes, goal=wishes.region or goal).satisfaction(self.best).values()
+        worst_counts = wishes.operator == "min" or min(levels) <= NEGLIGIBLE
+        ceiling = min(min(levels) + 1e-4 if worst_counts else 1.0, 1 - 1e-4)
+        if max(levels) < ceiling or self.series.ran_out_of_time(self.best):
             return
         spans = {name: high - low for name, (low, high) in goal.items()}
         better = without_loss(self.reserved, self.best, list(goal), list(goal), spans, self.series)
