@@ -111,6 +111,14 @@ def test_the_region_shrinks_by_equation_14_and_satisfaction_keeps_to_the_first(d
     assert session.satisfaction == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("name", ["cost", "SO2", "NOx"])
+def test_any_of_three_objectives_can_be_improved_next(name):
+    problem = eed.load("fitted-9x6").replace(demand=2200, caps=[])
+    session = eed.compromise(problem, "ica", improve=["cost", "SO2"])
+    before = session.satisfaction[name]
+    assert session.improve(name).satisfaction[name] > before + 0.005
+
+
 def test_a_region_with_no_room_left_says_so():
     session = eed.compromise(
         linear_units({"A": (10, 2), "B": (20, 1)}), "ica", improve=["cost"] * 30

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -29,8 +28,7 @@ class Picture(Figure):
 
 def new_figure(width: float, height: float, title: str) -> Figure:
     figure = Picture(figsize=(width, height), layout="constrained")
-    lines = textwrap.wrap(title, int(9 * width), max_lines=2, placeholder="…")
-    figure.suptitle("\n".join(literal(line, len(line)) for line in lines))
+    figure.suptitle(title)
     return figure
 
 

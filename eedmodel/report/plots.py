@@ -33,7 +33,7 @@ _MARKERS = "osD^v<>"
 
 
 def _title(problem: Problem, what: str) -> str:
-    return f"{problem.name}: {what}" if problem.name else what
+    return f"{literal(problem.name, 36)}: {what}" if problem.name else what
 
 
 def _panels(count: int, title: str) -> tuple[Figure, list[Any]]:
@@ -215,7 +215,7 @@ def _unit_bars(problem: Problem, outputs: Array, title: str) -> Figure:
 
 def _label_intervals(axes: Any, problem: Problem) -> None:
     axes.set_xlabel("hour" if problem.hours == 1 else f"interval ({problem.hours:g} h each)")
-    axes.set_xlim(0.4, problem.intervals + 0.6)
+    axes.set_xlim(0.5, problem.intervals + 0.5)
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, steps=[1, 2, 3, 4, 6, 10]))
 
 

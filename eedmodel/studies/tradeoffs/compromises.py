@@ -11,7 +11,7 @@ from eedmodel.io.text import PathName
 from eedmodel.model.errors import InputError, is_list
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result, Status, json_ready
-from eedmodel.studies.tradeoffs.corners import RESOLUTION, find_corners
+from eedmodel.studies.tradeoffs.corners import find_corners
 from eedmodel.studies.tradeoffs.preferences import (
     METHODS,
     OPERATORS,
@@ -151,7 +151,7 @@ class Compromise:
         if not last.result.feasible:
             raise InputError(f"there is no dispatch to improve on: {last.result.message}")
         narrower = wishes.narrowed(name, last.result.objectives)
-        if any(high - low <= RESOLUTION * abs(high) for low, high in narrower.region.values()):
+        if narrower is None:
             stays = replace(last.result, message=f"the region has no room left to improve {name}")
             self._steps.append(Step(f"improve {name}", stays, wishes))
         else:

@@ -224,7 +224,9 @@ def _swept(
     if not table.feasible or series.interrupted:
         return found, []
     if len(efficient(found, names)) == 1 or len(table._conflicting) < 2:
-        return found, ["the objectives do not conflict: one dispatch is the best found for all"]
+        if table.status == "optimal":
+            return found, ["the objectives do not conflict: one dispatch is best for all"]
+        return found, ["no conflict was found: one dispatch is the best found for all objectives"]
     done = len(found)
     try:
         for result in _SWEEPS[method](table, count, series):

@@ -12,6 +12,7 @@ from eedmodel.model.curves import expect
 from eedmodel.model.errors import InputError, located, number, numbers, unknown_name
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result
+from eedmodel.studies.tradeoffs.corners import RESOLUTION
 
 METHODS = ("fuzzy", "ica")
 OPERATORS = ("product", "min")
@@ -57,13 +58,27 @@ class Preferences:
         form = scalarisations.max_min if self.operator == "min" else scalarisations.max_product
         return form(self.reserved(problem), self.goal)
 
-    def narrowed(self, name: str, totals: Mapping[str, float]) -> Preferences:
-        """Tsai & Yen's equation 14: `name` may not get worse, and the others give way."""
-        region = {
-            other: (low, totals[other]) if other == name else (totals[other], high)
-            for other, (low, high) in self.region.items()
+    def narrowed(self, name: str, totals: Mapping[str, float]) -> Preferences | None:
+        """Tsai & Yen's equation 14: `name` may not get worse, and the others give way.
+
+        None if there is no room. With three objectives, one may have given all it can while
+        another has room, and one may have come out below its ideal.
+        """
+        low = self.region[name][0]
+        if _has_room(totals[name], low):
+            low = self.goal[name][0]
+        yielding = {
+            other: (totals[other], high)
+            for other, (_, high) in self.region.items()
+            if other != name and _has_room(totals[other], high)
         }
-        return replace(self, region=region)
+        if not (yielding and _has_room(low, totals[name])):
+            return None
+        return replace(self, region={**self.region, **yielding, name: (low, totals[name])})
+
+
+def _has_room(low: float, high: float) -> bool:
+    return high - low > RESOLUTION * abs(high)
 
 
 def _width(pair: tuple[float, float]) -> float:

@@ -41,7 +41,13 @@ class Search:
             else:
                 self._solve_itself(self.target)
         for point in known:
-            if self.best.status in ("feasible", "unknown") and self._admits(point):
+            if not self._admits(point):
+                continue
+            if self.best.feasible and all(
+                point.objectives[name] < self.best.objectives[name] for name in self.wishes.goal
+            ):
+                self._offer(point)
+            elif self.best.status in ("feasible", "unknown"):
                 self._offer(point, margin=1e-9)
         if self.best.feasible:
             self._remove_slack()

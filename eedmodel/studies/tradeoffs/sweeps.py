@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -145,27 +145,32 @@ def _most_owed(stretches: Sequence[_Stretch], missing: int) -> tuple[_Stretch, i
 
 
 def _sweep_of_many(table: Payoff, count: int, series: Series) -> Iterator[Result]:
-    """Caps from a Halton sequence between ideal and nadir, less those already answered."""
+    """Caps from a Halton sequence between ideal and nadir, less those already answered.
+
+    Many caps that do not bind lead to the same edge of the front. So caps that come within a
+    margin of an answer are put off too, and the margin falls with each pass.
+    """
     from scipy.stats import qmc
 
     names = table._conflicting
     others = names[1:]
     low, high = (np.array([side[name] for name in others]) for side in (table.ideal, table.nadir))
     points = efficient(list(table.corners.values()), names)
-    # Caps between `floor` and `ceiling` would give the same answer again.
-    answered = [(totals(points[:1], others)[0], np.full(len(others), np.inf))]
-    solves = 0
-    for shares in qmc.Halton(len(others), scramble=False).random(100 * count)[1:]:
-        limits = low + shares * (high - low)
-        if len(points) >= count or solves >= SOLVES_PER_POINT * count:
+    # Caps between a row of `floors` and that of `ceilings` would give the same answer again.
+    floors, ceilings = totals(points[:1], others), np.full((1, len(others)), np.inf)
+    shares = qmc.Halton(len(others), scramble=False).random(20 * count)[1:]
+    spacing = (high - low) / count ** (1 / len(others))
+    for closeness, limits in product((0.6, 0.4, 0.2, 0.05, 0.0), low + shares * (high - low)):
+        if len(points) >= count or len(floors) > SOLVES_PER_POINT * count:
             return
-        if any((floor <= limits).all() and (limits <= top).all() for floor, top in answered):
+        margin = closeness * spacing
+        if ((floors - margin <= limits) & (limits <= ceilings + margin)).all(axis=1).any():
             continue
         nearest = np.argmin((np.abs(totals(points, others) - limits) / (high - low)).sum(axis=1))
         caps = dict(zip(others, limits.tolist(), strict=True))
         found = _under_caps(table, caps, points[nearest], series)
-        solves += 1
         floor = totals([found], others)[0] if found.feasible else np.full(len(others), -np.inf)
-        answered.append((floor, limits))
+        floors = np.vstack([floors, np.minimum(floor, limits)])
+        ceilings = np.vstack([ceilings, limits])
         points = _with_point(points, found, names)
         yield found
