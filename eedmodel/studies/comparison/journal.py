@@ -1,0 +1,137 @@
+"""A study's folder. Each finished run is one line of `runs.jsonl`, on disk before the next."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from eedmodel.io.documents import check_format
+from eedmodel.io.text import PathName, warn
+from eedmodel.model.errors import InputError, located
+from eedmodel.studies.comparison.plan import digest
+
+FORMAT = 1
+LOG = "runs.jsonl"
+TABLES = ("summary.csv", "runs.csv", "tests.csv", "ranks.csv", "tables.md", "tables.tex")
+PAGE = "report.html"
+_HEADER = json.dumps({"format": FORMAT, "kind": "study"}).encode() + b"\n"
+
+
+@contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+class Journal:
+    """Holds the folder's lock until it is closed. The system frees it if the process dies."""
+
+    def __init__(self, folder: PathName) -> None:
+        self.path = Path(folder) / LOG
+        with _reporting(self.path):
+            if self.path.parent.is_file():
+                raise InputError(f"{folder}: is a file, but a study needs a folder")
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            if not self.path.exists() or not self.path.stat().st_size:
+                for name in (*TABLES, PAGE):
+                    if os.path.lexists(self.path.with_name(name)):
+                        raise InputError(
+                            f"{folder}: holds no study, but a {name} that a study would replace; "
+                            "choose another folder"
+                        )
+            self._file = self.path.open("a+b", buffering=0)
+            try:
+                self._claim()
+            except BaseException:
+                self.close()
+                raise
+
+    def _claim(self) -> None:
+        if not _lock(self._file):
+            raise InputError(f"{self.path.parent}: another comparison is running in this folder")
+        self._file.seek(0)
+        first = self._file.readline(4096)
+        if first != _HEADER and _HEADER.startswith(first):
+            self._file.truncate(0)
+            self._write(_HEADER)
+            return
+        with located(self.path):
+            try:
+                header = json.loads(first)
+            except (ValueError, RecursionError):
+                header = None
+            if not isinstance(header, dict) or header.get("kind") != "study":
+                raise InputError("is not the log of a study; choose another folder")
+            check_format(header, FORMAT, "study")
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """Read these before adding any: a last line that a kill tore is cut off on the way."""
+        damaged = []
+        with _reporting(self.path), open(self._file.fileno(), "rb", closefd=False) as lines:
+            lines.seek(0)
+            end = len(lines.readline())
+            for number, line in enumerate(lines, start=2):
+                record = _intact(line)
+                if not line.endswith(b"\n"):
+                    self._write(b"\n") if record else self._file.truncate(end)
+                elif not record and line.strip():
+                    damaged.append(str(number))
+                end += len(line)
+                if record:
+                    yield record
+                if not line.endswith(b"\n"):
+                    break
+        if damaged:
+            warn(f"{self.path}: damaged and not used: line {', '.join(damaged[:10])}")
+
+    def add(self, record: dict[str, Any]) -> None:
+        record = {"format": FORMAT, **record}
+        line = json.dumps(record | {"checksum": digest(record)}, separators=(",", ":"))
+        with _reporting(self.path):
+            self._write(line.encode() + b"\n")
+
+    def _write(self, data: bytes) -> None:
+        while data:
+            data = data[self._file.write(data) :]
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _intact(line: bytes) -> dict[str, Any] | None:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(record, dict) or record.pop("checksum", None) != digest(record):
+        return None
+    return record if record.get("format") == FORMAT and "key" in record else None
+
+
+def _lock(file: IO[bytes]) -> bool:
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(0)
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            return False
+    else:
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError as error:  # some network file systems
+            warn(f"the folder cannot be locked ({error.strerror}): run one study in it at a time")
+    return True

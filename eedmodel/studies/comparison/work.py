@@ -1,0 +1,126 @@
+"""One job, as a worker does it. Nothing that one run leaves behind reaches the next."""
+
+from __future__ import annotations
+
+import pickle
+import random
+import threading
+import time
+import traceback
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eedmodel.algorithms.registry import get_solver, register_solver
+from eedmodel.algorithms.run import Run
+from eedmodel.model.errors import InputError
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import json_ready
+from eedmodel.studies.comparison.plan import YARDSTICK, Job, versions
+from eedmodel.studies.tradeoffs.fronts import _evolved, _thinned, front
+from eedmodel.studies.tradeoffs.solving import Series
+from eedmodel.studies.tradeoffs.sweeps import efficient, totals
+
+FRONT_POINTS = 50  # for every entrant alike, since more points alone raise the hypervolume
+Outcome = dict[str, Any]
+_KEPT = ("status", "value", "lower_bound", "objectives", "max_violation", "evaluations")
+_one_at_a_time = threading.Lock()  # Pyomo and the global generators are shared between threads
+
+
+class Order(NamedTuple):
+    """What a worker is told. It holds neither the case's name nor its yardstick."""
+
+    problem: bytes
+    solver: str
+    payload: bytes | None
+    parameters: Mapping[str, Any]
+    seed: int | None
+    evaluations: int | None
+    time_limit: float | None
+    objectives: tuple[str, ...]
+
+    @classmethod
+    def of(cls, job: Job) -> Order:
+        entrant, limit = job.entrant, job.time_limit
+        if entrant is YARDSTICK and job.objectives and limit:
+            limit /= FRONT_POINTS / 2  # most points need far less than their share
+        who = (entrant.solver, entrant.payload, entrant.parameters)
+        return cls(job.case.payload, *who, job.seed, job.evaluations, limit, job.objectives)
+
+
+def failure(message: str) -> Outcome:
+    return {"status": "failed", "message": message}
+
+
+def perform(order: Order) -> Outcome:
+    with _one_at_a_time:
+        try:
+            outcome: Outcome = json_ready(_timed(order))
+        except InputError as error:
+            return failure(str(error))
+        except BaseException as error:  # also a solver's sys.exit
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{Path(frame.filename).name}, line {frame.lineno}"
+            return failure(f"{type(error).__name__}: {error} ({place})")
+    return outcome | {"worker_versions": versions()}
+
+
+def _timed(order: Order) -> Outcome:
+    from eedmodel.formulations.compiled import compile_seconds
+
+    if order.payload is not None:
+        register_solver(order.solver, pickle.loads(order.payload))
+    problem = _problem(order.problem)
+    if order.payload is None or hasattr(get_solver(order.solver), "front"):
+        _warm_up(order.problem, "pso" if order.payload else order.solver)
+    # For algorithms that draw on the global generators.
+    random.seed(order.seed or 0)
+    np.random.seed((order.seed or 0) % 2**32)
+    began = time.monotonic() - compile_seconds()
+    outcome = (_front if order.objectives else _single)(problem, order)
+    if outcome.pop("interrupted"):
+        return failure("the worker was interrupted")
+    return outcome | {"seconds": max(0.0, time.monotonic() - compile_seconds() - began)}
+
+
+@lru_cache(maxsize=64)
+def _problem(payload: bytes) -> Problem:
+    problem: Problem = pickle.loads(payload)
+    return problem
+
+
+@lru_cache(maxsize=1024)
+def _warm_up(payload: bytes, solver: str) -> None:
+    """Imports and compiled code are loaded by a short run of a built-in solver, off the clock."""
+    with suppress(Exception):  # the run itself will say what is wrong
+        Run(solver, seed=0, evaluations=120, time_limit=0.5)(_problem(payload), explain=False)
+
+
+def _single(problem: Problem, order: Order) -> Outcome:
+    limits: dict[str, Any] = {"evaluations": order.evaluations, "time_limit": order.time_limit}
+    run = Run(order.solver, seed=order.seed or 0, **limits).with_options(order.parameters)
+    result = run(problem, explain=False)
+    history = [pair for pair in result.history if np.isfinite(pair[1])]
+    kept = {key: getattr(result, key) for key in (*_KEPT, "message", "interrupted")}
+    return kept | {"history": history, "dispatch": result.outputs}
+
+
+def _front(problem: Problem, order: Order) -> Outcome:
+    names = order.objectives
+    limits = {"seed": order.seed, "evaluations": order.evaluations, "time_limit": order.time_limit}
+    keywords: dict[str, Any] = {**order.parameters, **limits}
+    if order.seed is None:
+        swept = front(problem, FRONT_POINTS, objectives=names, solver=order.solver, **keywords)
+        points, status, message = list(swept.points), swept.status, swept.message
+        spent, interrupted = swept.evaluations, swept.interrupted
+    else:
+        series = Series(order.solver, keywords)
+        points = _thinned(efficient(_evolved(problem, names, series), names), names, FRONT_POINTS)
+        status, message = ("feasible", "") if points else ("unknown", "no feasible point was found")
+        spent, interrupted = series.evaluations, series.interrupted
+    found = {"front": totals(points, names), "evaluations": spent}
+    return found | {"status": status, "message": message, "interrupted": interrupted}
