@@ -42,7 +42,10 @@ def network_checks(problem: Problem, outputs: Array, point: OperatingPoint) -> I
         return
     yield _balance("reactive balance", buses, flows.surplus.imag, "MVAr")
     yield _within("voltage", buses, point.vm, grid.v_min, grid.v_max, "per unit")
-    yield _within("reactive", problem.unit_names, point.q, grid.q_min, grid.q_max, "MVAr")
+    limits = _within("reactive", problem.unit_names, point.q, grid.q_min, grid.q_max, "MVAr")
+    yield limits._replace(
+        words=lambda size, t, i: f"at {buses[grid.unit_bus[i]]} {limits.words(size, t, i)}"
+    )
     yield Check(
         "reactive",
         problem.unit_names,

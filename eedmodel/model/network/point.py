@@ -65,6 +65,7 @@ class Flows:
     Worked out from phasors and currents, so that it shares no equation with the formulations.
     """
 
+    @np.errstate(all="ignore")  # what overflows is a breach, and the verifier says so
     def __init__(self, problem: Problem, outputs: Array, point: OperatingPoint) -> None:
         grid = problem.grid
         p_load, q_load = grid.loads(problem.tables.demand)
