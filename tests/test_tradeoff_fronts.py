@@ -220,6 +220,18 @@ def test_ctrl_c_keeps_the_points_so_far(monkeypatch):
     assert (len(front.points), front.interrupted, solver.calls) == (4, True, 5)
 
 
+def test_a_corner_that_was_not_found_does_not_pass_for_agreement(monkeypatch):
+    class CostOnly(eed.Solver):
+        def solve(self, problem, settings):
+            return eed.Answer(eed.solve(problem).outputs if "cost" in problem.weights else None)
+
+    monkeypatch.setattr(registry, "_added", {"partial": CostOnly()})
+    problem = eed.load("dey-3")
+    for method, status in (("payoff", "unknown"), ("compromise", "unknown"), ("front", "feasible")):
+        outcome = getattr(eed, method)(problem, solver="partial")
+        assert (outcome.status, "least NOx was not found" in outcome.message) == (status, True)
+
+
 def test_the_csv_holds_every_dispatch_and_keeps_text_as_text(tmp_path):
     problem = linear_units({"=1+1": (10, 2), "B": (20, 1)}, [100, 50])
     front = eed.front(problem, 3)

@@ -10,7 +10,7 @@ from eedmodel.formulations.scalarisations import Ranges
 from eedmodel.io.text import PathName
 from eedmodel.model.errors import InputError, is_list
 from eedmodel.model.problem import Problem
-from eedmodel.model.result import Result, Status, json_ready
+from eedmodel.model.result import Answer, Result, Status, json_ready, judge
 from eedmodel.studies.tradeoffs.corners import find_corners
 from eedmodel.studies.tradeoffs.preferences import (
     METHODS,
@@ -182,7 +182,9 @@ class Compromise:
         if not (result.feasible or series.interrupted):
             result, attainable = search.explain_failure()
         levels = wishes.satisfaction(result)
-        if wishes.method == "fuzzy" and min(levels.values(), default=1.0) <= NEGLIGIBLE:
+        if series.interrupted:
+            result = replace(result, message="interrupted")
+        elif wishes.method == "fuzzy" and min(levels.values(), default=1.0) <= NEGLIGIBLE:
             found = (
                 "there is no dispatch" if result.status == "optimal" else "no dispatch was found"
             )
@@ -289,12 +291,13 @@ def compromise(
         table = find_corners(problem, names, series)
         corners = list(table.corners.values())
         if not table.feasible:
-            failed = next(corner for corner in corners if not corner.feasible)
-            result = series.restate(failed, problem)
-            result = replace(result, status=failed.status, message=failed.message)
-            return Compromise(
-                problem, names, series, [Step("start", result, Preferences(method, {}))]
+            is_proven = table.status == "infeasible"
+            why = Answer(
+                infeasible=is_proven, message=table.message, interrupted=series.interrupted
             )
+            failure = judge(problem, why, solver=corners[0].solver, seconds=series.seconds)
+            session._steps.append(Step("start", failure, Preferences(method, {})))
+            return session
         ranges = {n: (low, low + table._spans[n]) for n, low in table.ideal.items()} | dict(ranges)
     ranges = {name: ranges[name] for name in names}
     wishes = Preferences(method, ranges, levels, operator, ranges if method == "ica" else {})

@@ -47,7 +47,12 @@ class Payoff:
 
     @property
     def message(self) -> str:
-        return next((r.message for r in self.corners.values() if not r.feasible), "")
+        for name, corner in self.corners.items():
+            if corner.status == "infeasible" or corner.interrupted:
+                return corner.message or "interrupted"
+            if corner.status == "unknown":
+                return f"the least {name} was not found: {corner.message}"
+        return ""
 
     @cached_property
     def ideal(self) -> dict[str, float]:
@@ -136,6 +141,10 @@ def find_corners(
         result = first[name] = series.solve(problem.minimize(name), explain=True)
         if result.status == "infeasible":
             return Payoff(problem, {n: replace(result, problem=problem.minimize(n)) for n in names})
+    start = next((result for result in first.values() if result.feasible), None)
+    for name, result in first.items():
+        if result.status == "unknown" and start and series.exact and not series.interrupted:
+            first[name] = series.solve(result.problem, start)
     table = Payoff(problem, _best_of_all(first, series))
     if not table.feasible or not table._conflicting:
         return table
@@ -148,7 +157,7 @@ def _best_of_all(corners: Mapping[str, Result], series: Series) -> dict[str, Res
     found = [corner for corner in corners.values() if corner.feasible]
     best = dict(corners)
     for name, own in corners.items():
-        if found and own.status != "optimal":
+        if own.status == "feasible":
             winner = min(found, key=lambda r: [r.objectives[n] for n in (name, *corners)])
             if winner is not own:
                 best[name] = series.restate(winner, own.problem, own.lower_bound)

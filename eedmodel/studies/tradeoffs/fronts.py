@@ -222,7 +222,7 @@ def _swept(
     table = find_corners(problem, names, series, lambda done, _: report(done, count))
     found = list(table.corners.values())
     if not table.feasible or series.interrupted:
-        return found, []
+        return found, [table.message]
     if len(efficient(found, names)) == 1 or len(table._conflicting) < 2:
         if table.status == "optimal":
             return found, ["the objectives do not conflict: one dispatch is best for all"]

@@ -142,7 +142,7 @@ class Search:
     def _climb_logarithm(self) -> None:
         """Newton's method in the memberships. On a convex problem the last tangent proves it."""
         goal, at = self.wishes.goal, self.wishes.satisfaction(self.best)
-        found = self.best
+        found, deadline = self.best, self.series.seconds + self.series.run.time_limit
         for _ in range(NEWTON_STEPS):
             model = forms.log_product_model(self.reserved, goal, at)
             found = self.series.solve(model, found, solver="ipopt")
@@ -152,7 +152,7 @@ class Search:
             reached = self.wishes.satisfaction(found)
             step = max(abs(reached[name] / at[name] - 1) for name in at)
             at = {name: max(reached[name], at[name] / 4) for name in at}
-            if step < 1e-5:  # the error that is left is its square
+            if step < 1e-5 or self.series.seconds > deadline:  # the error left is step²
                 break
         tangent = forms.log_product_tangent(self.reserved, goal, at)
         if Structure(tangent).nonconvexity is None:
