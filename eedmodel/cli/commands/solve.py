@@ -57,17 +57,19 @@ def solve(
 
 def _weighted(problem: Problem, form: str, given: bool, settings: dict[str, Any]) -> Problem:
     """Without --minimize, a form other than raw takes every objective once."""
-    weights = problem.weights if given else None
     if form == "raw":
         return problem
+    from eedmodel.studies.tradeoffs import price_penalty, weighted_sum
+
+    weights = problem.weights if given else None
     if form == "price-penalty":
-        return eed.price_penalty(problem, weights)  # type: ignore[no-any-return]
+        return price_penalty(problem, weights)
     if form not in ("normalised", "normalized"):
         raise unknown_name("--weighting", form, ("raw", "normalised", "price-penalty"))
     weights = weights or dict.fromkeys(problem.objectives, 1.0)
     if len(weights) < 2:
         raise InputError("--weighting normalised needs two or more objectives")
-    return eed.weighted_sum(problem, weights, normalised=True, **settings)  # type: ignore[no-any-return]
+    return weighted_sum(problem, weights, normalised=True, **settings)
 
 
 def _jointly(problem: Problem, settings: dict[str, Any], as_json: bool) -> Result:
