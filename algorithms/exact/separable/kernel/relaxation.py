@@ -137,7 +137,7 @@ def relax(
         feasible = offer(curves, balance, rows, scratch, mesh.values, incumbent, y, state)
         for k in range(len(y)):
             breached = k >= len(y) - 2 or scratch.totals[k] > rows.accept[k]
-            weights[k] = max(y[k], UNPRICED_ROW) if breached and not feasible else y[k]
+            weights[k] = 2 * y[k] + UNPRICED_ROW if k and breached and not feasible else y[k]
         off_curve = score_curves(curves, bend, master, scratch, mesh.values)
         if round_mixture(scratch):
             offer(curves, balance, rows, scratch, mesh.values, incumbent, y, state)
