@@ -7,50 +7,69 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from eedmodel.algorithms.exact.separable.forms import Forms, NotSeparable
+from eedmodel.algorithms.exact.separable.solver import prepared
 from eedmodel.algorithms.merging import merged
 from eedmodel.algorithms.registry import get_solver
 from eedmodel.algorithms.run import attempt
 from eedmodel.algorithms.solver import DEFAULT_TIME_LIMIT, Settings, Solver
+from eedmodel.formulations.segments import central_dispatch
 from eedmodel.formulations.structure import Structure
 from eedmodel.model.problem import Problem
-from eedmodel.model.result import Answer
+from eedmodel.model.result import Answer, Result, judge
 
-# Up to this many outputs, Ipopt solves a convex problem sooner than `separable` compiles.
-QUICK_FOR_IPOPT = 5000
+# Sizes count outputs: units × intervals.
+QUICK_FOR_IPOPT = 20_000  # a convex problem, solved sooner than `separable` compiles
+EASY_FOR_SCIP = 20  # it keeps half of the time, in case `separable` does not finish
+HOPELESS_FOR_SCIP = 100  # outputs with valve points
+OUT_OF_TIME = "stopped at the time limit"
 
 
 class _Stage(NamedTuple):
     solver: str
     reason: str
     share: float = 1.0  # of the time that is left
+    last_resort: bool = False  # runs only if there is no feasible point yet
 
 
 def _stages(problem: Problem) -> Iterator[_Stage]:
     """Lazy, since most problems end at the first stage and need no more analysis."""
-    if problem.network is not None:
-        yield _Stage("ipopt", "the problem has an AC network")
-        return
     structure = Structure(problem)
     try:
-        separable = not Forms(problem).are_coupled
-    except NotSeparable:
-        separable = False
-    if separable and not _is_quicker_than_compiling(structure):
-        yield _Stage("separable", "the problem is a sum of the units' own curves", share=0.9)
+        coupled = Forms(problem).are_coupled
+    except NotSeparable as obstacle:
+        yield from _general_stages(structure, f" (separable declines: {obstacle})")
+        return
+    if (coupled or _suits_ipopt(problem)) and structure.nonconvexity is None:
+        yield from _general_stages(structure)
+    elif not coupled:
+        share = 0.5 if len(problem.units) <= EASY_FOR_SCIP else 1.0
+        yield _Stage("separable", "the problem is a sum of the units' own curves", share)
+        yield from _general_stages(structure)
+    else:
+        rippled = sum(bool(u.valve or any(f.valve for f in u.fuels)) for u in problem.units)
+        hopeless = structure.has_valves and rippled * problem.intervals > HOPELESS_FOR_SCIP
+        reason = f"{structure.nonconvexity} and the intervals are tied together"
+        yield _Stage("separable", reason, 1.0 if hopeless else 0.3)
+        yield _Stage("scip", "a gap was left", last_resort=hopeless)
+
+
+def _general_stages(structure: Structure, aside: str = "") -> Iterator[_Stage]:
     if structure.nonconvexity is None:
         yield _Stage("ipopt", "the problem is convex")
-        yield _Stage("scip", "Ipopt left a gap")
+        yield _Stage("scip", "a gap was left")
     else:
-        yield _Stage("ipopt", "it gives a point quickly", share=0.3)
+        yield _Stage("ipopt", f"it gives a point quickly{aside}", share=0.3)
         yield _Stage("scip", structure.nonconvexity)
 
 
-def _is_quicker_than_compiling(structure: Structure) -> bool:
+def _suits_ipopt(problem: Problem) -> bool:
+    """If convex: `separable` would spend longer on setting up intervals, or on compiling."""
+    if problem.intervals > 24 and len(problem.units) < 6:
+        return True
     from eedmodel.algorithms.exact.separable.kernel.tree import explore
     from eedmodel.formulations.compiled import is_compiled
 
-    small = structure.problem.tables.p_min.size <= QUICK_FOR_IPOPT
-    return small and not is_compiled(explore) and structure.nonconvexity is None
+    return problem.tables.p_min.size <= QUICK_FOR_IPOPT and not is_compiled(explore)
 
 
 class Auto(Solver):
@@ -61,23 +80,89 @@ class Auto(Solver):
     default_time_limit = DEFAULT_TIME_LIMIT
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
-        best = Answer()
-        for name, reason, share in _stages(problem):
-            solver = get_solver(name)
-            stage = replace(settings, options=solver.options).within(share * settings.remaining)
-            answer = attempt(solver, problem, stage)
-            picked = f"auto picked {name} because {reason}"
-            message = f"{picked}; {answer.message}" if answer.message else picked
-            if problem.network is not None:
-                return replace(answer, solver=name, message=message)
-            best, result = merged(problem, best, replace(answer, solver=name, message=message))
-            if result.status == "infeasible" or best.interrupted:
+        if problem.network is not None:
+            solver = get_solver("ipopt")
+            answer = attempt(solver, problem, replace(settings, options=solver.options))
+            notes = ("auto picked ipopt because the problem has a network", answer.message)
+            return replace(answer, solver="ipopt", message="; ".join(filter(None, notes)))
+        relay = _Relay(problem, settings)
+        try:
+            relay.run()
+        except KeyboardInterrupt:
+            relay.best = replace(relay.best, interrupted=True, message="interrupted")
+        return relay.answer()
+
+
+def _is_better(after: Result, before: Result) -> bool:
+    if after.value is None or before.value is None or not before.feasible:
+        return after.feasible
+    return after.value < before.value - 1e-9 * abs(before.value)
+
+
+class _Relay:
+    """Hands the problem from stage to stage until it is settled or the time is up."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.at_default_limit = abs(settings.remaining - DEFAULT_TIME_LIMIT) < 0.5
+        self.best = Answer()
+        self.result: Result = judge(problem, self.best, solver="")
+        self.picks: list[str] = []
+        self.credited: str | None = None
+
+    @property
+    def is_settled(self) -> bool:
+        proven = self.result.gap is not None and self.result.gap <= self.settings.gap
+        return proven or self.result.status == "infeasible"
+
+    def run(self) -> None:
+        for stage in _stages(self.problem):
+            if not (stage.last_resort and self.result.feasible):
+                self.run_stage(stage)
+            if self.is_settled or self.best.interrupted:
+                return
+            if not self.settings.remaining:
                 break
-            if result.gap is not None and result.gap <= settings.gap:
-                break
-            if not settings.remaining:
-                break
-        return best
+        if not self.result.feasible:
+            self.repair()
+
+    def run_stage(self, stage: _Stage) -> None:
+        solver = get_solver(stage.solver)
+        if solver.declines(self.problem):
+            return
+        self.picks.append(f"{stage.solver} because {stage.reason}")
+        self.credited = self.credited or stage.solver
+        if stage.solver == "separable":
+            self.settings = prepared(Forms(self.problem), self.settings)
+        settings = replace(self.settings, options=solver.options)
+        answer = attempt(solver, self.problem, settings.within(stage.share * settings.remaining))
+        before = self.result
+        self.best, self.result = merged(self.problem, self.best, answer)
+        if self.is_settled or _is_better(self.result, before):
+            self.credited = stage.solver
+
+    def repair(self) -> None:
+        """The last resort, which needs no time to speak of."""
+        from eedmodel.formulations.repair import Repairer
+
+        near = self.result.outputs
+        points = [Repairer(self.problem)(central_dispatch(self.problem) if near is None else near)]
+        for point in points + ([] if self.settings.start is None else [self.settings.start]):
+            found = replace(self.best, dispatch=point, prices={})
+            self.best, self.result = merged(self.problem, self.best, found)
+        if self.result.feasible:
+            self.picks.append("a point that is merely feasible, for want of a better")
+            self.credited = "auto"
+
+    def answer(self) -> Answer:
+        notes = [f"auto picked {', then '.join(self.picks)}" if self.picks else ""]
+        ending = self.best.message
+        timed_out = OUT_OF_TIME in ending or not self.settings.remaining
+        if timed_out and not (self.is_settled or self.best.interrupted):
+            default = f"stopped at the default time limit of {DEFAULT_TIME_LIMIT:g} s"
+            ending = default if self.at_default_limit else OUT_OF_TIME
+        message = "; ".join(filter(None, (*notes, ending)))
+        return replace(self.best, solver=self.credited, message=message)
 
 
 SOLVERS = {"auto": Auto()}

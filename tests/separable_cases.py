@@ -38,7 +38,9 @@ def awkward_problem(seed, most_units=5):
     if rng.random() < 0.1:
         floor = point[0] - 0.5 * point[-1] + rng.uniform(-5, 5)
         last = units[-1].name
-        problem = problem.subject_to(eed.Constraint("tie", lambda s: s["G0"] - s[last] / 2 >= floor))
+        problem = problem.subject_to(
+            eed.Constraint("tie", lambda s: s["G0"] - s[last] / 2 >= floor)
+        )
     goals = [
         "cost",
         "NOx",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eedmodel.model.formula import Formula, Step
 from eedmodel.model.frozen import Array
@@ -73,12 +74,16 @@ class Forms:
         self._check_curves(forms)
 
     @property
-    def are_coupled(self) -> bool:
-        """Whether a ramp that can bind, or a row on a total, ties intervals together."""
+    def binding_ramps(self) -> NDArray[np.bool_]:
+        """Up and down × steps × units: whether the limits leave a ramp anything to forbid."""
         tables = self.problem.tables
         low, high = tables.reach
-        rises, falls = high[1:] - low[:-1] > tables.ramp_up, high[:-1] - low[1:] > tables.ramp_down
-        return bool(self.spanning or rises.any() or falls.any())
+        rises, falls = high[1:] - low[:-1], high[:-1] - low[1:]
+        return np.stack([rises > tables.ramp_up, falls > tables.ramp_down])
+
+    @property
+    def are_coupled(self) -> bool:
+        return bool(self.spanning or self.binding_ramps.any())
 
     def _rows(self) -> list[Row]:
         problem, rows = self.problem, []

@@ -3,29 +3,38 @@
 from __future__ import annotations
 
 import math
+import time
+from collections.abc import Sequence
 
 import numpy as np
 
-from eedmodel.algorithms.exact.separable.forms import Form, Forms
+from eedmodel.algorithms.exact.separable.forms import Form
 from eedmodel.algorithms.exact.separable.interval import Interval
 from eedmodel.algorithms.exact.separable.proof import Proof, named_prices
 from eedmodel.algorithms.solver import Settings
 from eedmodel.model.result import Answer
 
+GRACE = 1.0  # seconds past the limit, since a bound needs a turn for every interval
 
-def solve_apart(forms: Forms, settings: Settings) -> Answer:
-    """Each interval on its own. With any ties between them left out, the bound still holds."""
-    problem, proofs, interrupted = forms.problem, list[Proof](), False
-    for t in range(problem.intervals):
-        interval = Interval(forms, t, proofs[0].interval if t else None)
-        goal = Form(forms.goal.weights, forms.goal.constant / problem.intervals)
-        starts = [] if settings.start is None else [settings.start[t]]
-        proofs.append(Proof(interval, goal, settings.gap, starts))
+
+def solve_apart(
+    intervals: Sequence[Interval], goal: Form, settings: Settings, turns: float = math.inf
+) -> Answer:
+    """Each interval on its own, in turns. With any ties left out, the bound still holds."""
+    problem, interrupted = intervals[0].problem, False
+    goal = Form(goal.weights, goal.constant / len(intervals))
+    proofs = [
+        Proof(each, goal, settings.gap, [] if settings.start is None else [settings.start[each.t]])
+        for each in intervals
+    ]
     try:
         waiting = proofs
-        while waiting:
+        while waiting and turns > 0:
+            turns -= 1
             for proof in waiting:
-                proof.run(settings.deadline, slices=1 if len(waiting) > 1 else math.inf)
+                if proof is not proofs[0] and time.monotonic() > settings.deadline + GRACE:
+                    break
+                proof.run(settings.deadline, slices=1)
                 if proof.finished and proof.bound == math.inf:
                     return Answer(
                         infeasible=True, message="no dispatch meets all constraints together"
@@ -39,7 +48,7 @@ def solve_apart(forms: Forms, settings: Settings) -> Answer:
     return Answer(
         dispatch=np.array(points) if len(points) == len(proofs) else None,
         lower_bound=sum(proof.bound for proof in proofs),
-        prices=named_prices(problem, [proof.interval for proof in proofs], outcomes),
+        prices=named_prices(problem, intervals, outcomes),
         message="interrupted" if interrupted else unfinished,
         interrupted=interrupted,
     )

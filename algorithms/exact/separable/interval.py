@@ -48,8 +48,7 @@ class Model(NamedTuple):
 
 
 class Interval:
-    def __init__(self, forms: Forms, t: int, like: Interval | None = None) -> None:
-        """`like` is another interval of the problem, which shares its losses."""
+    def __init__(self, forms: Forms, t: int, bend: Array) -> None:
         self.problem, self.t, self.side_rows = forms.problem, t, forms.local[t]
         problem, count = self.problem, len(forms.problem.units)
         parts = [self._segments(i, COST in forms.objectives) for i in range(count)]
@@ -57,7 +56,7 @@ class Interval:
         self.first = np.cumsum([0, *map(len, parts)], dtype=np.int64)
         self.owner = np.repeat(np.arange(count), np.diff(self.first))
         self._tabulate([part for unit in parts for part in unit], forms.objectives)
-        self._bend: Array = like._bend if like else _diagonals(problem)
+        self._bend = bend
 
     def _segments(self, i: int, with_cost: bool) -> list[Segment]:
         problem, t = self.problem, self.t
@@ -113,6 +112,11 @@ class Interval:
         ramp_binds = self.shape[:, HIGH] <= top - ramp
         self._basis[RESERVE][:, 0] = np.where(ramp_binds, ramp, top)
         self._basis[RESERVE][:, 1] = np.where(ramp_binds, 0.0, -1.0)
+
+    def nearest(self, p: Array) -> Array:
+        """Each output moved to the nearest that its unit may give."""
+        inside = np.clip(p[self.owner], self.shape[:, LOW], self.shape[:, HIGH])
+        return inside[np.lexsort((np.abs(inside - p[self.owner]), self.owner))[self.first[:-1]]]
 
     def coefficients(self, forms: Sequence[Form]) -> Array:
         """Segments × forms × fields, without the forms' constants."""
@@ -175,6 +179,11 @@ class Interval:
             seen: dict[bytes, int] = {}
             family[:] = [seen.setdefault(text[ends[i] : ends[i + 1]], i) for i in range(len(low))]
         return Order(family, slopes)
+
+
+def intervals_of(forms: Forms) -> list[Interval]:
+    bend = _diagonals(forms.problem)
+    return [Interval(forms, t, bend) for t in range(forms.problem.intervals)]
 
 
 def _term_sizes(shape: Array, table: Array) -> Array:

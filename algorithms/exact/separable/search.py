@@ -10,10 +10,9 @@ from functools import cache
 import numpy as np
 
 from eedmodel.algorithms.exact.separable.forms import Forms
-from eedmodel.algorithms.exact.separable.interval import Interval, Model
+from eedmodel.algorithms.exact.separable.interval import Model, intervals_of
 from eedmodel.algorithms.exact.separable.kernel import layout
 from eedmodel.algorithms.exact.separable.kernel.tree import explore
-from eedmodel.formulations.compiled import compile_seconds
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
 from eedmodel.model.unit import Unit
@@ -94,23 +93,24 @@ class Search:
 
 
 @cache
-def _solve_one_unit() -> None:
+def load_kernel() -> None:
+    """Compile the kernel, or read it from the cache."""
     forms = Forms(Problem([Unit("G", 0, 1)], 1))
-    Search(Interval(forms, 0).model(forms.goal), 0.0).run(math.inf)
+    Search(intervals_of(forms)[0].model(forms.goal), 0.0).run(math.inf)
 
 
-def load_kernel() -> float:
-    """Compile the kernel or read it from the cache. Returns the seconds spent compiling."""
-    before = compile_seconds()
-    _solve_one_unit()
-    return compile_seconds() - before
+def _plain_bound(model: Model) -> float:
+    """Exact where no term can be negative. Nothing rounded could prove an optimum of zero."""
+    if (model.low >= 0).all() and (model.curves.coefficients[:, 0] >= 0).all():
+        return -float(model.rows.limit[0]) + 0.0
+    return -CEILING
 
 
 def _root(model: Model) -> layout.Node:
     tangent = (model.low + model.high)[: len(model.balance.quadratic)] / 2
     multipliers = np.zeros(len(model.scales))
     multipliers[0] = 1.0
-    parts = [np.array([-CEILING]), multipliers, model.low, model.high, tangent]
+    parts = [np.array([_plain_bound(model)]), multipliers, model.low, model.high, tangent]
     packed, ends = np.concatenate(parts), np.cumsum([len(part) for part in parts]).tolist()
     views = (packed[end - len(part) : end] for part, end in zip(parts, ends, strict=True))
     return layout.Node(packed, *views)

@@ -20,8 +20,7 @@ class Separable(Solver):
 
     def declines(self, problem: Problem) -> str | None:
         try:
-            if Forms(problem).are_coupled:
-                return "its intervals are coupled"
+            Forms(problem)
         except NotSeparable as reason:
             return str(reason)
         return None
@@ -29,7 +28,26 @@ class Separable(Solver):
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         # Listing the solvers, or declining a problem, should not have to import numba.
         from eedmodel.algorithms.exact.separable.independent import solve_apart
-        from eedmodel.algorithms.exact.separable.search import load_kernel
+        from eedmodel.algorithms.exact.separable.interval import intervals_of
 
-        settings = replace(settings, deadline=settings.deadline + load_kernel())
-        return solve_apart(Forms(problem), settings)
+        forms = Forms(problem)
+        settings = prepared(forms, settings)
+        if not forms.are_coupled:
+            return solve_apart(intervals_of(forms), forms.goal, settings)
+        from eedmodel.algorithms.exact.horizon.coupled import solve_coupled
+
+        return solve_coupled(forms, settings)
+
+
+def prepared(forms: Forms, settings: Settings) -> Settings:
+    """Load the kernels that the problem needs, and move the deadline by any time spent compiling."""
+    from eedmodel.algorithms.exact.separable.search import load_kernel
+    from eedmodel.formulations.compiled import compile_seconds
+
+    before = compile_seconds()
+    load_kernel()
+    if forms.are_coupled:
+        from eedmodel.algorithms.exact.horizon.coupled import load_kernels
+
+        load_kernels()
+    return replace(settings, deadline=settings.deadline + compile_seconds() - before)

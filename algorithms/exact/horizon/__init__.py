@@ -1,0 +1,1 @@
+"""Intervals that ramps or totals tie together: a strong schedule, and a valid bound."""

@@ -1,0 +1,163 @@
+"""Shares the time between the horizon's bound and its schedule, and keeps the best of each."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from eedmodel.algorithms.exact.horizon.bound import Dual
+from eedmodel.algorithms.exact.horizon.exchange import Exchange
+from eedmodel.algorithms.exact.horizon.ties import Ties
+from eedmodel.algorithms.exact.separable.forms import Forms
+from eedmodel.algorithms.exact.separable.independent import solve_apart
+from eedmodel.algorithms.exact.separable.interval import Interval, intervals_of
+from eedmodel.algorithms.merging import merged
+from eedmodel.algorithms.solver import Settings
+from eedmodel.formulations.repair import Repairer
+from eedmodel.formulations.segments import central_dispatch
+from eedmodel.model.frozen import Array
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Answer, judge
+from eedmodel.model.unit import Unit
+from eedmodel.model.verify import verify
+
+FIRST_SLICES = 20  # for each interval on its own
+RUNS = 6  # of annealing, unless one brings nothing
+SLICES_PER_OUTPUT = 1.0  # in one run
+IPOPT_SECONDS = 0.2  # with less time left, it is not worth starting
+
+
+def solve_coupled(forms: Forms, settings: Settings) -> Answer:
+    horizon = _Horizon(forms, settings)
+    try:
+        horizon.solve()
+    except KeyboardInterrupt:
+        return replace(horizon.best, message="interrupted", interrupted=True)
+    if horizon.best.infeasible:
+        return horizon.best
+    if horizon.is_proven:
+        return replace(horizon.best, message="")
+    ending = "stopped at the time limit" if horizon.was_hurried else "the search stopped improving"
+    return replace(horizon.best, message=ending)
+
+
+@cache
+def load_kernels() -> None:
+    """Compile what a horizon needs, or read it from the cache."""
+    forms = Forms(Problem([Unit("A", 0, 1), Unit("B", 0, 1)], [1, 1]))
+    start = Repairer(forms.problem)(central_dispatch(forms.problem))
+    Exchange(intervals_of(forms), Ties(forms), np.empty(0), start, 1.0, 0).run(0.0)
+
+
+class _Horizon:
+    def __init__(self, forms: Forms, settings: Settings) -> None:
+        self.forms, self.problem, self.settings = forms, forms.problem, settings
+        self.best, self.was_hurried = Answer(), False
+        self.result = judge(self.problem, self.best, solver="")
+        self.intervals: list[Interval] = intervals_of(forms)
+        self.ties = Ties(forms)
+
+    @property
+    def is_proven(self) -> bool:
+        return self.result.gap is not None and self.result.gap <= self.settings.gap
+
+    @property
+    def value(self) -> float:
+        value = self.result.value
+        return value if value is not None and self.result.feasible else math.inf
+
+    def keep(self, answer: Answer) -> None:
+        self.best, self.result = merged(self.problem, self.best, answer)
+        if answer.interrupted:
+            raise KeyboardInterrupt
+
+    def keep_if_better(self, schedule: Array) -> None:
+        """A schedule that is merely as good would displace one that has prices."""
+        if verify(self.problem, schedule).value < self.value * (1 - 1e-9 * np.sign(self.value)):
+            self.keep(Answer(schedule))
+
+    def share(self, part: float) -> Settings:
+        return self.settings.within(part * self.settings.remaining)
+
+    def solve(self) -> None:
+        apart = solve_apart(self.intervals, self.forms.goal, self.share(0.2), FIRST_SLICES)
+        if apart.infeasible:
+            self.best = apart
+            return
+        self.keep(apart)
+        if self.is_proven:
+            return
+        repair = Repairer(self.problem)
+        seed = central_dispatch(self.problem) if apart.dispatch is None else apart.dispatch
+        self.keep(Answer(repair(seed)))
+        if self.settings.start is not None:
+            self.keep(Answer(self.settings.start))
+        if not self.result.feasible:
+            self.descend(None, self.share(0.3))
+        if apart.dispatch is None or apart.lower_bound is None:
+            return
+        dual = Dual(self.ties, self.intervals, apart.lower_bound, apart.dispatch)
+        if not self.forms.spanning:  # a good schedule first, since it steadies the prices
+            self.anneal(dual.prices, self.share(0.1), seed=RUNS, effort=0.2)
+        self.raise_bound(dual, self.share(0.4))
+        if not self.is_proven:
+            self.keep_if_better(mixture := repair(dual.mixture))
+            self.descend(mixture, self.share(0.2))
+        for run in range(RUNS):
+            before, found = self.value, self.anneal(dual.prices, self.share(0.5), seed=run)
+            if found is not None:
+                self.descend(found, self.share(0.5))
+            self.raise_bound(dual, self.share(0.4))
+            if run and not self.value < before - 1e-7 * abs(self.value):
+                break
+
+    def raise_bound(self, dual: Dual, settings: Settings) -> None:
+        if self.result.feasible and not self.is_proven:
+            dual.add(self.best.dispatch)
+        while not (self.is_proven or dual.is_settled(self.value)):
+            if not settings.remaining:
+                self.was_hurried = True
+                break
+            before = dual.bound
+            dual.improve(settings, self.value)
+            if dual.bound > before:
+                self.keep(Answer(lower_bound=dual.bound))
+
+    def anneal(
+        self, prices: Array, settings: Settings, seed: int, effort: float = 1.0
+    ) -> Array | None:
+        """The best schedule under the prices on totals, which it may therefore exceed."""
+        start, bound = self.result.outputs, self.result.lower_bound
+        if self.is_proven or start is None or bound is None or len(self.problem.units) < 2:
+            return None
+        if any(v.kind not in ("cap", "constraint") for v in self.result.violations):
+            return None
+        if not (seconds := settings.remaining):
+            self.was_hurried = True
+            return None
+        value = verify(self.problem, start).value
+        heat = max(value - bound, 1e-6 * abs(value)) / len(start)
+        exchange = Exchange(self.intervals, self.ties, prices, start, heat, seed)
+        slices = effort * SLICES_PER_OUTPUT * start.size * min(start.size / 100, 1.0)
+        began, done, progress = time.monotonic(), 0, 0.0
+        try:
+            while progress < 1:
+                exchange.run(progress)
+                done += 1
+                progress = max(done / slices, (time.monotonic() - began) / seconds)
+        finally:
+            self.keep_if_better(exchange.best)
+        self.was_hurried |= done < slices
+        return exchange.best
+
+    def descend(self, start: Array | None, settings: Settings) -> None:
+        """Ipopt moves all units at once, meets the rows on totals, and gives prices."""
+        if self.is_proven or settings.remaining < IPOPT_SECONDS:
+            return
+        from eedmodel.algorithms.exact.pieces import search_pieces
+
+        self.keep(search_pieces(self.problem, replace(settings, start=start, options={})))
