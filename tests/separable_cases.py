@@ -128,3 +128,23 @@ def _grid(unit, low, high, steps):
         if part.valve:
             corners += list(part.p_min + np.arange(8) * np.pi / abs(part.valve.f))
     return np.unique(np.clip([*np.linspace(low, high, steps), *corners], low, high))
+
+
+def copies(problem, count, noise=0.0, seed=0):
+    """A system several times over, with every cost and valve coefficient off by up to `noise`."""
+    rng = np.random.default_rng(seed)
+
+    def noisy(*values):
+        return np.array(values) * (1 + noise * rng.uniform(-1, 1, len(values)))
+
+    units = [
+        replace(
+            unit,
+            name=f"{unit.name}.{copy}",
+            cost=eed.Curve(*noisy(unit.cost.c0, unit.cost.c1, unit.cost.c2)),
+            valve=eed.Valve(*noisy(unit.valve.e, unit.valve.f)),
+        )
+        for copy in range(count)
+        for unit in problem.units
+    ]
+    return eed.Problem(units, count * problem.demand[0])

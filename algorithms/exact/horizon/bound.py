@@ -116,5 +116,5 @@ class Dual:
         if levels[:count].max() <= 1e-9:
             value = programme.getObjectiveValue() * self._size
             self.ceiling = value + self._ties.forms.goal.constant
-        prices: Array = np.maximum(-np.array(solution.row_dual[:count]), 0.0)
-        return prices * self._size / self._scales
+        prices: Array = -np.array(solution.row_dual[:count]) * self._size / self._scales
+        return prices.clip(min=0.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from eedmodel.algorithms.exact.separable.forms import OUTPUT, RESERVE, Form, Forms
+from eedmodel.algorithms.exact.separable.kernel.layout import Indices
 from eedmodel.model.frozen import Array
 
 ROUNDING = 1e-13  # of the size of what the multipliers add, taken off every bound
@@ -37,7 +38,7 @@ class Ties:
             total += (weight * values).sum(axis=1)
         return total
 
-    def columns(self, schedule: Array) -> list[tuple[Array, Array]]:
+    def columns(self, schedule: Array) -> list[tuple[Indices, Array]]:
         """For each interval, the rows that its outputs enter and what they add there."""
         totals = np.array([self.amounts(row.form, schedule) for row in self.forms.spanning])
         columns = []

@@ -34,7 +34,7 @@ def solve_apart(
             for proof in waiting:
                 if proof is not proofs[0] and time.monotonic() > settings.deadline + GRACE:
                     break
-                proof.run(settings.deadline, slices=1)
+                proof.run()
                 if proof.finished and proof.bound == math.inf:
                     return Answer(
                         infeasible=True, message="no dispatch meets all constraints together"

@@ -50,7 +50,7 @@ class Model(NamedTuple):
 class Interval:
     def __init__(self, forms: Forms, t: int, bend: Array) -> None:
         self.problem, self.t, self.side_rows = forms.problem, t, forms.local[t]
-        problem, count = self.problem, len(forms.problem.units)
+        count = len(self.problem.units)
         parts = [self._segments(i, COST in forms.objectives) for i in range(count)]
         self.is_empty = not all(parts)
         self.first = np.cumsum([0, *map(len, parts)], dtype=np.int64)
@@ -178,7 +178,7 @@ class Interval:
             text, ends = data.tobytes(), (self.first * data[0].nbytes).tolist()
             seen: dict[bytes, int] = {}
             family[:] = [seen.setdefault(text[ends[i] : ends[i + 1]], i) for i in range(len(low))]
-        return Order(family, slopes)
+        return Order(family, slopes, counts=0, step=1.0)
 
 
 def intervals_of(forms: Forms) -> list[Interval]:

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from eedmodel.algorithms.exact.separable.forms import Form
 from eedmodel.algorithms.exact.separable.interval import Interval
-from eedmodel.algorithms.exact.separable.polish import Point, polish
-from eedmodel.algorithms.exact.separable.search import Search
+from eedmodel.algorithms.exact.separable.polish import polish
+from eedmodel.algorithms.exact.separable.race import Race
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
 from eedmodel.model.tables import TOLERANCE
@@ -36,54 +34,48 @@ class Proof:
         self, interval: Interval, goal: Form, gap: float, starts: Sequence[Array] = ()
     ) -> None:
         self.interval, self._goal, self._gap, self._starts = interval, goal, gap, starts
-        self._searches: list[Search] = []
+        self._races: list[Race] = []
 
-    def run(self, deadline: float, slices: float = math.inf) -> None:
-        while not self.finished:
-            if not self._searches or self._searches[-1].finished:
-                model = self.interval.model(self._goal, ALLOWANCES[len(self._searches)])
-                self._searches.append(Search(model, GAP_SHARE * self._gap, self._starts))
-            self._searches[-1].run(deadline, slices)
-            if not self._searches[-1].finished:
-                break
+    def run(self) -> None:
+        """One slice, of some milliseconds."""
+        if self.finished:
+            return
+        if not self._races or self._races[-1].finished:
+            model = self.interval.model(self._goal, ALLOWANCES[len(self._races)])
+            self._races.append(Race(model, GAP_SHARE * self._gap, self._starts))
+        self._races[-1].run()
 
     @property
     def finished(self) -> bool:
         if self.interval.is_empty:
             return True
-        if not self._searches or not self._searches[-1].finished:
+        if not self._races or not self._races[-1].finished:
             return False
-        found = self._searches[-1].point is not None
-        return (found, not found, True)[len(self._searches) - 1]
+        found = self._races[-1].point is not None
+        return (found, not found, True)[len(self._races) - 1]
 
     @property
-    def _decisive(self) -> Search:
-        return next((s for s in self._searches[::-1] if s.point is not None), self._searches[-1])
-
-    @property
-    def nodes(self) -> int:
-        return sum(search.nodes for search in self._searches)
+    def _decisive(self) -> Race:
+        return next((race for race in self._races[::-1] if race.point), self._races[-1])
 
     @property
     def bound(self) -> float:
         """Infinite if the interval is proven infeasible."""
         if self.interval.is_empty:
             return math.inf
-        bound = self._decisive.bound if self._searches else -math.inf
+        bound = self._decisive.bound if self._races else -math.inf
         return bound if self.finished or bound < math.inf else -math.inf
 
     def outcome(self) -> Outcome:
-        if not self._searches or (outputs := self._decisive.point) is None:
+        if not self._races or (point := self._decisive.point) is None:
             return Outcome()
-        search = self._decisive
-        y, scales = search.multipliers, search.model.scales
-        point = Point(outputs, search.value / scales[0], np.append(y[:-2], y[-2] - y[-1]))
-        polished = polish(search.model, point)
+        model = self._decisive.model
+        polished = polish(model, point)
         if polished and polished.value <= point.value + GAP_SHARE * self._gap * abs(point.value):
             point = polished
-        elif not search.finished:
-            return Outcome(outputs)
-        return Outcome(point.outputs, point.multipliers[1:] * scales[0] / scales[1:-1])
+        elif not self.finished or not point.multipliers[1:].any():
+            return Outcome(point.outputs)
+        return Outcome(point.outputs, point.multipliers[1:] * model.scales[0] / model.scales[1:-1])
 
 
 def named_prices(

@@ -18,14 +18,16 @@ from eedmodel.model.problem import Problem
 from eedmodel.model.unit import Unit
 
 SLICE = 500_000  # cells priced: some milliseconds
-POOL_BYTES = 300e6  # of open nodes, beyond which the search turns depth first
+POOL_BYTES = 160e6  # of open nodes, beyond which the search turns depth first
 CEILING = 2.0  # above any value of the scaled goal
 
 
 class Search:
     """Branch and bound on one interval, to a relative `gap`. Values are in the user's units."""
 
-    def __init__(self, model: Model, gap: float, starts: Sequence[Array] = ()) -> None:
+    def __init__(
+        self, model: Model, gap: float, starts: Sequence[Array] = (), cutoff: float = CEILING
+    ) -> None:
         self.model = model
         units, rows = len(model.low), len(model.scales)
         self._node = _root(model)
@@ -37,20 +39,34 @@ class Search:
         self._states = np.zeros(1, layout.STATE)
         state = self._state = self._states[0]
         state["best"] = state["abandoned"] = math.inf
-        state["cutoff"], state["gap"], state["open"] = CEILING, gap, 1
+        state["cutoff"], state["gap"], state["open"] = cutoff, gap, 1
         state["crowded"] = POOL_BYTES // self._node.packed.nbytes
         self._starts = np.array(starts, dtype=float).reshape(-1, units)
 
     def run(self, deadline: float, slices: float = math.inf) -> None:
         """At least one slice, whatever the time, so that there is a bound."""
         while not self.finished and slices > 0:
-            if self._state["open"] == len(self._pool.slots):
-                self._grow_pool()
-            arrays = (*self.model[:4], *self._work, self._incumbent, self._pool, self._states)
-            explore(*arrays, self._starts, SLICE)
-            self._starts, slices = self._starts[:0], slices - 1
+            self._explore(SLICE)
+            slices -= 1
             if time.monotonic() >= deadline:
                 break
+
+    def offer(self, point: Array) -> None:
+        self._starts = np.vstack([self._starts, point])
+
+    def root_box(self) -> tuple[Array, Array]:
+        """Call first, if at all: the outputs to which the root confines any better point."""
+        self._explore(1)
+        return self._node.low.copy(), self._node.high.copy()
+
+    def _explore(self, work: int) -> None:
+        if self._state["open"] == len(self._pool.slots):
+            self._grow_pool()
+        curves, balance, rows, order, *_ = self.model
+        rows = rows._replace(limit=self._node.limits)
+        arrays = (*self._work, self._incumbent, self._pool, self._states)
+        explore(curves, balance, rows, order, *arrays, self._starts, work)
+        self._starts = self._starts[:0]
 
     def _grow_pool(self) -> None:
         old = self._pool
@@ -66,8 +82,9 @@ class Search:
         return not self._state["open"]
 
     @property
-    def nodes(self) -> int:
-        return int(self._state["nodes"])
+    def cutoff(self) -> float:
+        """Scaled as the model is."""
+        return float(self._state["cutoff"])
 
     @property
     def point(self) -> Array | None:
@@ -110,7 +127,14 @@ def _root(model: Model) -> layout.Node:
     tangent = (model.low + model.high)[: len(model.balance.quadratic)] / 2
     multipliers = np.zeros(len(model.scales))
     multipliers[0] = 1.0
-    parts = [np.array([_plain_bound(model)]), multipliers, model.low, model.high, tangent]
+    parts = [
+        np.array([_plain_bound(model)]),
+        multipliers,
+        model.rows.limit,
+        model.low,
+        model.high,
+        tangent,
+    ]
     packed, ends = np.concatenate(parts), np.cumsum([len(part) for part in parts]).tolist()
     views = (packed[end - len(part) : end] for part, end in zip(parts, ends, strict=True))
     return layout.Node(packed, *views)

@@ -40,7 +40,7 @@ class Separable(Solver):
 
 
 def prepared(forms: Forms, settings: Settings) -> Settings:
-    """Load the kernels that the problem needs, and move the deadline by any time spent compiling."""
+    """Load the kernels that the problem needs. Time spent compiling moves the deadline."""
     from eedmodel.algorithms.exact.separable.search import load_kernel
     from eedmodel.formulations.compiled import compile_seconds
 

@@ -82,6 +82,21 @@ def tangent_error(balance: Balance, y: Array, a: Array, b: Array) -> float:
 
 
 @inner
+def choose_count(order: Order, master: Master, node: Node) -> tuple[int, float]:
+    """The row and value of the mixture's most fractional count. Row 0 if all are nearly whole."""
+    chosen, value, distance = 0, 0.0, 0.02
+    for k in range(len(node.limits) - 2 - 2 * order.counts, len(node.limits) - 2, 2):
+        count = node.limits[k]
+        for j in range(len(master.basis)):
+            if master.basis[j] >= 0:
+                count += master.levels[j] * master.columns[master.basis[j], k]
+        fraction = count / order.step - math.floor(count / order.step)
+        if min(fraction, 1 - fraction) > distance and -node.limits[k + 1] < count < node.limits[k]:
+            chosen, value, distance = k, count, min(fraction, 1 - fraction)
+    return chosen, value
+
+
+@inner
 def choose_split(curves: Curves, order: Order, node: Node, scratch: Scratch) -> tuple[int, float]:
     """A unit and the last output of its lower half. The unit is −1 if none can be split."""
     unit, widest = 0, 0

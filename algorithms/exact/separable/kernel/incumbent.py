@@ -84,10 +84,9 @@ def offer(
         for k in range(1, functions):
             excess = totals[k] + values[k] - own[i, k]
             # Near the least possible emission, even a tiny excess would buy a visible saving.
-            worthless = y[k] * (excess - 2 * rows.ease[k] - rows.rounding[k]) <= 1e-9 * abs(
-                totals[0]
-            )
-            feasible &= excess <= rows.accept[k] and worthless
+            saving = y[k] * (excess - 2 * rows.ease[k] - rows.rounding[k])
+            exact = saving <= 1e-9 * abs(totals[0]) or rows.accept[k] == math.inf
+            feasible &= excess <= rows.accept[k] and exact
         if feasible and totals[0] + values[0] - own[i, 0] < best:
             best, mover, moved = totals[0] + values[0] - own[i, 0], i, x
     if best < state.best:

@@ -47,10 +47,12 @@ class Rows(NamedTuple):
 
 
 class Order(NamedTuple):
-    """Units of a family differ only in the quadratic part of their goal."""
+    """What branching may rely on. Units of a family differ only in their goal's quadratic part."""
 
     family: Indices
     slopes: Array  # units × 2: of that part, at both ends of the range
+    counts: int  # the last functions are so many pairs of a count and its negative
+    step: float  # every count is a multiple of it
 
 
 class Mesh(NamedTuple):
@@ -86,6 +88,7 @@ class Node(NamedTuple):
     packed: Array
     bound: Array  # one number
     multipliers: Array
+    limits: Array  # also `Rows.limit`; only those of counts differ between nodes
     low: Array
     high: Array
     tangent: Array  # where the loss is linearised; empty without losses

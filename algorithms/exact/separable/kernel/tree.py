@@ -6,7 +6,11 @@ import math
 
 import numpy as np
 
-from eedmodel.algorithms.exact.separable.kernel.branching import choose_split, runs_higher
+from eedmodel.algorithms.exact.separable.kernel.branching import (
+    choose_count,
+    choose_split,
+    runs_higher,
+)
 from eedmodel.algorithms.exact.separable.kernel.cells import cover
 from eedmodel.algorithms.exact.separable.kernel.incumbent import offer
 from eedmodel.algorithms.exact.separable.kernel.layout import (
@@ -63,21 +67,38 @@ def _pop(pool: Pool, state: State, packed: Array) -> None:
 
 @inner
 def _branch(
-    order: Order, node: Node, pool: Pool, state: State, unit: int, cut: float, upward: bool
+    curves: Curves,
+    order: Order,
+    master: Master,
+    node: Node,
+    scratch: Scratch,
+    pool: Pool,
+    state: State,
 ) -> None:
-    units, bound = len(node.low), node.bound[0]
-    lows = 1 + len(node.multipliers)
+    """Split on a count if one is fractional, and otherwise on an output."""
+    units, rows, bound = len(node.low), len(node.limits), node.bound[0]
+    limits, lows, highs = 1 + rows, 1 + 2 * rows, 1 + 2 * rows + units
+    row, count = choose_count(order, master, node)
+    below = math.floor(count / order.step) * order.step
+    unit, cut = choose_split(curves, order, node, scratch)
+    if unit < 0:
+        state.abandoned = min(state.abandoned, bound)
+        return
+    upward = count - below > order.step / 2 if row else scratch.mean[unit] > cut
     least = max(pool.keys[0], NEXT) if state.open else bound
     dives = state.best == math.inf or bound - least <= 0.25 * (state.cutoff - least)
     for turn in range(2):
         urgent = state.open >= state.crowded or (turn == 1 and dives)
-        child = _push(pool, state, node.packed, NEXT - 2 * state.nodes - turn if urgent else bound)
+        key = NEXT - 2 * state.nodes - turn if urgent else bound
+        child, is_upper = pool.nodes[_push(pool, state, node.packed, key)], upward == (turn == 1)
+        if row:
+            child[limits + row + is_upper] = -below - order.step if is_upper else below
+            continue
         for i in range(units):
-            if upward == (turn == 1):
-                if runs_higher(order, i, unit):
-                    pool.nodes[child, lows + i] = max(node.low[i], np.nextafter(cut, math.inf))
-            elif runs_higher(order, unit, i):
-                pool.nodes[child, lows + units + i] = min(node.high[i], cut)
+            if is_upper and runs_higher(order, i, unit):
+                child[lows + i] = max(node.low[i], np.nextafter(cut, math.inf))
+            elif not is_upper and runs_higher(order, unit, i):
+                child[highs + i] = min(node.high[i], cut)
 
 
 @kernel
@@ -98,11 +119,11 @@ def explore(
 ) -> None:
     """Try the `starts`, then nodes until none is open, the work is spent or the pool is full."""
     state = states[0]
-    work += state.work
     for start in range(len(starts)):
         for i in range(len(node.low)):
             scratch.trial[i] = starts[start, i]
         offer(curves, balance, rows, scratch, mesh.values, incumbent, node.multipliers, state)
+    work += state.work
     while 0 < state.open < len(pool.slots) and state.work < work:
         _pop(pool, state, node.packed)
         if node.bound[0] >= state.cutoff:
@@ -115,8 +136,4 @@ def explore(
                 cover(curves, mesh, i, node.low[i], node.high[i])
             possible &= mesh.used[i] > 0
         if possible and relax(curves, balance, rows, mesh, master, node, scratch, incumbent, state):
-            unit, cut = choose_split(curves, order, node, scratch)
-            if unit < 0:
-                state.abandoned = min(state.abandoned, node.bound[0])
-            else:
-                _branch(order, node, pool, state, unit, cut, scratch.mean[unit] > cut)
+            _branch(curves, order, master, node, scratch, pool, state)
