@@ -71,7 +71,7 @@ def main() -> None:
             with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
                 small, large = (pool.apply(measure, (solver, *size)) for size in sizes)
             for size, (status, *figures) in zip(sizes, (small, large), strict=True):
-                rows.append((solver, *size, status, *(round(figure, 3) for figure in figures)))
+                rows.append((solver, *size, status, *(f"{figure:.3g}" for figure in figures)))
             job = f"{solver}, ten times the {what}"
             proven = small[0] == large[0] == "optimal"
             targets.check(f"{job}: both optimal", f"{small[0]}, {large[0]}", proven)

@@ -92,6 +92,15 @@ def test_typed_dispatches_and_json_keep_their_digits(tmp_path):
         parse_dispatch("1,x,3", ONE)
 
 
+def test_check_reads_a_dispatch_in_a_named_code_page(cli, tmp_path):
+    eed.Problem([eed.Unit("Юг", 0, 9, eed.Curve(c1=1)), UNITS[0]], 5).save(tmp_path / "c.json")
+    (tmp_path / "d.csv").write_text("A,Юг\n0,5", encoding="cp1251")
+    ran = cli(
+        "check", tmp_path / "c.json", "--dispatch", tmp_path / "d.csv", "--encoding", "cp1251"
+    )
+    assert (ran.code, "Windows-1252" in ran.err) == (0, False)
+
+
 def test_a_workbooks_format_shows_the_digits(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["A", "B", "C"])

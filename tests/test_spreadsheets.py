@@ -36,6 +36,11 @@ UNITS = [
 PLANT = eed.Problem(UNITS, 500)
 HEADER, BODY = CLEAN.split("\n", 1)
 ROWS = [line.split(",") for line in CLEAN.splitlines()]
+SPACED = """Table I Generator data
+Unit Pmin (MW) Pmax [MW] c0 c1 c2 NOx_c0 NOx_c1 NOx_c2 Zones
+Süd  100 1500 240 7.125 0.007 4.5 -0.55 0.0068 [210 240] [350.5, 380]
+G2   50  200  200 10    0.0095
+"""
 LOSS = eed.Loss([[3e-5, -1e-5], [-1e-5, 9e-5]], [1e-3, -2e-3], 0.5)
 
 
@@ -73,6 +78,7 @@ SAME = {
     "typography": CLEAN.replace("-0.55", "−0.55").replace("0.007", "7×10⁻³").replace("0-", "0–"),
     "dashes": CLEAN.replace(",,,,", ",-,—,n/a,none"),
     "code fence": f"```csv\n{CLEAN}```\n",
+    "pasted from a paper": SPACED,
     "total": CLEAN + "Total,150,1700\n",
     "units in columns": "\n".join(",".join(column) for column in zip(*ROWS, strict=True)),
     "markdown": "\n".join(

@@ -17,7 +17,7 @@ from eedmodel.io.headers import INTERVAL, UNIT, check_megawatts, is_total, split
 from eedmodel.io.numerals import Notation, Numeral, is_figure, is_number, quoted
 from eedmodel.io.results import load_result
 from eedmodel.io.sheets import read_sheets
-from eedmodel.io.text import PathName, code_page, warn
+from eedmodel.io.text import PathName, warn
 from eedmodel.io.workbooks import Formatted
 from eedmodel.model.errors import InputError, located
 from eedmodel.model.frozen import Array, read_only
@@ -53,14 +53,7 @@ def parse_dispatch(text: str, problem: Problem) -> GivenDispatch:
     return _given(rows, problem)
 
 
-def read_dispatch(
-    path: PathName, problem: Problem, *, decimal: str | None = None, encoding: str | None = None
-) -> GivenDispatch:
-    with code_page(encoding):
-        return _read(path, problem, decimal)
-
-
-def _read(path: PathName, problem: Problem, decimal: str | None) -> GivenDispatch:
+def read_dispatch(path: PathName, problem: Problem, decimal: str | None = None) -> GivenDispatch:
     if Path(path).suffix.lower() == ".json":
         return _from_json(path, problem)
     with located(path):

@@ -24,6 +24,8 @@ FOREIGN_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 # Text that a spreadsheet would run gets an apostrophe; so does such text that has one already.
 _RUNNABLE = re.compile(r"['\s]*[-=+@\t\r]")
 _BLANK = " \t\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
+# Between spaces, `Pmin (MW)` and `[210-240] [350, 380]` are each one cell.
+_WORD = re.compile(r'"([^"]*)"|((?:[(\[][^()\[\]]*[)\]](?:,? (?=[(\[]))?|\S| (?=[(\[][^\d-]))+)')
 _SAMPLE = 60
 
 
@@ -97,9 +99,8 @@ def _cell(text: str) -> str | None:
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:
     lines: Iterable[str] = io.StringIO(text)
-    if delimiter == " ":  # brackets hold a unit or a zone, and belong to what precedes them
-        word = re.compile(r'"([^"]*)"|((?:[^\s(\[]|[(\[][^()\[\]]*[)\]]|[(\[]| (?=\([^\d]))+)')
-        yield from ([a or b for a, b in word.findall(line)] for line in lines)
+    if delimiter == " ":
+        yield from ([a or b for a, b in _WORD.findall(line)] for line in lines)
         return
     if delimiter == "|":  # the rule under a Markdown header
         lines = (line if line.strip("|-: \n") else "\n" for line in lines)
