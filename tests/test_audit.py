@@ -134,6 +134,15 @@ def test_a_rounded_feasible_dispatch_is_never_accused(case, decimals, seed):
     assert least - 1e-6 <= result.objectives["cost"] <= most + 1e-6
 
 
+@pytest.mark.parametrize("dc", [False, True])
+def test_outputs_alone_are_checked_on_a_network(dc):
+    problem = eed.load("ieee30").dc() if dc else eed.load("ieee30")
+    outputs = eed.solve(problem, "ipopt").outputs.round(2)
+    assert eed.check(problem, outputs, decimals=2).passed
+    (breach,) = eed.check(problem, outputs - [1, 0, 0, 0, 0, 0], decimals=2).violations
+    assert (breach.kind, breach.size) == ("balance", pytest.approx(1, abs=0.05))
+
+
 def test_a_stored_result_is_exact(cli, tmp_path):
     cli("solve", "gaing-6", "--out", tmp_path / "best.json")
     ran = cli("check", "gaing-6", "--dispatch", tmp_path / "best.json")

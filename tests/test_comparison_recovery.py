@@ -145,6 +145,21 @@ def test_a_users_solver_is_known_by_its_code():
     assert len({mark(MODULE), *(mark(MODULE.replace(*edit)) for edit in edits)}) == 4
 
 
+def test_a_waiting_worker_forgets_an_edited_module(tmp_path, monkeypatch):
+    class Importing(eed.Solver):
+        def solve(self, problem, settings):
+            import edited_helper
+
+            return eed.Answer(message=edited_helper.WORD)
+
+    monkeypatch.syspath_prepend(tmp_path)
+    eed.register_solver("importing", Importing())
+    for word in ("first", "the second"):
+        (tmp_path / "edited_helper.py").write_text(f"WORD = {word!r}")
+        study = eed.compare("dey-3", ["importing"], **SMALL, out=tmp_path / "study")
+        assert set(study.runs["message"]) == {word}
+
+
 def test_a_dead_worker_fails_one_run_which_a_resume_tries_again(tmp_path):
     flag = str(tmp_path / "spared")
 

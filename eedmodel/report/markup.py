@@ -60,10 +60,11 @@ def latex_table(section: Section, caption: str) -> str:
         return " & ".join(map(latex_text, cells)) + r" \\"
 
     columns = "".join("r" if numeric else "l" for numeric in numeric_columns(section))
+    size = r"\scriptsize" if len(columns) > 8 else r"\footnotesize"
     head = [r"\toprule", row(section.header), r"\midrule"]
     return "\n".join(
         [
-            r"{\footnotesize\setlength{\tabcolsep}{3pt}\setlength{\LTcapwidth}{\linewidth}",
+            "{" + size + r"\setlength{\tabcolsep}{3pt}\setlength{\LTcapwidth}{\linewidth}",
             rf"\begin{{longtable}}{{{columns}}}",
             rf"\caption{{{latex_text(caption)}}} \\",
             *(*head, r"\endfirsthead", *head, r"\endhead"),

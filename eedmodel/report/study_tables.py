@@ -51,7 +51,7 @@ def _summary(study: Study, case: Case) -> Section:
     header += ["IGD"] if fronts else ["success %", "evaluations"]
     rows = []
     for row in (row for row in study._summary if row["case"] == case.label):
-        digits = _digits(row["best"])
+        digits = "{:.5f}" if fronts else _digits(row["best"])
         reached = [
             _as("{:.0f}", row["success_rate"], 100),
             _as("{:.0f}", row["evaluations_to_target"]),

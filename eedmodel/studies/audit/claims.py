@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -41,7 +42,10 @@ def judge_claim(claim: Numeral, best: Result, given: Recomputed | None) -> Claim
     slack = (TOLERANCE if best.problem.caps or best.problem.rules else DEFAULT_GAP) * abs(value)
     verdict: Verdict = "matches"
     notes = []
-    if given and given.least - leeway <= value <= given.most + leeway:
+    if given and not math.isfinite(given.total):
+        verdict = "differs"
+        notes.append("the dispatch has no finite total")
+    elif given and given.least - leeway <= value <= given.most + leeway:
         exact = abs(value - given.total) <= leeway
         notes.append("matches the dispatch" + " within the rounding of its outputs" * (not exact))
     elif given:

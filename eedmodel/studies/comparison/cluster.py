@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
 import time
 from collections import deque
@@ -35,7 +36,13 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     try:
         yield client
     finally:
-        client.close()
+        # Closing while it tries to reconnect makes the client log a long traceback.
+        logger = logging.getLogger("distributed.client")
+        was_disabled, logger.disabled = logger.disabled, True
+        try:
+            client.close()
+        finally:
+            logger.disabled = was_disabled
 
 
 def run_on_cluster(

@@ -13,10 +13,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from functools import lru_cache
 from itertools import islice
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,6 +78,20 @@ def _perform_in(surroundings: _Surroundings, order: Order) -> Outcome:
     return perform(order)
 
 
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """A process started inside cannot hear Ctrl-C, even while it is still importing."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class _Worker:
     def __init__(self) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
@@ -86,7 +102,8 @@ class _Worker:
         self._last: Future[Outcome] | None = None
 
     def submit(self, job: Job, surroundings: _Surroundings) -> Future[Outcome]:
-        self._last = self._executor.submit(_perform_in, surroundings, Order.of(job))
+        with _deaf_children():
+            self._last = self._executor.submit(_perform_in, surroundings, Order.of(job))
         return self._last
 
     def kill(self) -> None:
@@ -103,10 +120,12 @@ def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[Job, Outcome
     waiting, surroundings = iter(jobs), _Surroundings.current()
     busy: dict[Future[Any], tuple[Job, _Worker]] = {}
     free = [_idle.pop() for _ in range(min(count, len(_idle)))]
+    hired = set(free)
 
     def start(job: Job) -> None:
         while True:
             worker = free.pop() if free else _Worker()
+            hired.add(worker)
             try:
                 busy[worker.submit(job, surroundings)] = job, worker
                 return
@@ -129,13 +148,11 @@ def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[Job, Outcome
                     start(following)
                 yield job, outcome
     finally:
-        for _, worker in busy.values():
+        # Linux ends a worker with the thread that started it, so only the main thread keeps any.
+        kept = free if threading.current_thread() is threading.main_thread() else []
+        for worker in hired.difference(kept):
             worker.kill()
-        if threading.current_thread() is threading.main_thread():
-            _idle.extend(free)
-        else:  # Linux ends a worker with the thread that started it
-            for worker in free:
-                worker.kill()
+        _idle.extend(kept)
 
 
 def _cause(error: Exception) -> str:
