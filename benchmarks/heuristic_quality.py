@@ -45,7 +45,7 @@ def caps_on_the_stand_in(targets: Targets) -> None:
     rows, failed = [], []
     for name in NAMES:
         judged = name in ("pso", "hde")
-        seeds = 10 if judged else 3
+        seeds = 10 if judged else 2
         feasible, values = runs(problem, name, seeds, 20_000)
         gaps = 100 * (values / optimum - 1)
         rows.append([name, f"{feasible}/{seeds}", f"{gaps.mean():.4f}", f"{gaps.max():.4f}"])
@@ -65,7 +65,13 @@ def totals(front) -> np.ndarray:
 
 def front_on_basu(targets: Targets) -> None:
     problem = eed.load("basu-10")
-    exact = totals(eed.front(problem, points=EXACT_POINTS))
+    # Proving every point takes minutes, so Ipopt draws the front and a few proofs check it.
+    exact = totals(eed.front(problem, points=EXACT_POINTS, solver="ipopt"))
+    checked = exact[[EXACT_POINTS // 4, EXACT_POINTS // 2, 3 * EXACT_POINTS // 4]]
+    proofs = [eed.solve(problem.subject_to(eed.Cap("NOx", nox)), gap=1e-6) for _, nox in checked]
+    excess = max(checked[:, 0] / [proof.lower_bound for proof in proofs]) - 1
+    target = "basu-10: three points of the reference front lie within 2e-6 of proven bounds"
+    targets.check(target, f"{excess:.1e}", excess <= 2e-6)
     low, span = exact.min(axis=0), np.ptp(exact, axis=0)
 
     def volume(points: np.ndarray) -> float:
