@@ -10,8 +10,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from eedmodel.model.frozen import Array
 from eedmodel.model.network.grid import Grid
@@ -22,25 +20,26 @@ from eedmodel.model.tables import TOLERANCE
 CAPACITY = 2**29  # SciPy's maximum flow counts in 32-bit integers
 
 
-def bottleneck(problem: Problem) -> str | None:
+def bottleneck(problem: Problem, *, cuts: bool = True) -> str | None:
+    """Without `cuts` only whole islands are looked at, which spares the import of SciPy."""
     grid = problem.grid
     low, high = (grid.at_buses(side, grid.unit_bus) for side in problem.tables.reach)
     lowest, highest = np.maximum(grid.v_min - TOLERANCE, 0), grid.v_max + TOLERANCE
     gentlest = np.where(grid.g_shunt > 0, lowest, highest)
     need = grid.loads(problem.tables.demand)[0] + grid.g_shunt * (1 if grid.dc else gentlest**2)
     for t in range(problem.intervals):
-        cause = _cut_cause(problem, need[t] - high[t], short=True)
+        cause = _cut_cause(problem, need[t] - high[t], cuts=cuts, short=True)
         if grid.dc and not cause:  # only without losses can a surplus be proven
-            cause = _cut_cause(problem, low[t] - need[t], short=False)
+            cause = _cut_cause(problem, low[t] - need[t], cuts=cuts, short=False)
         if cause:
             return f"{problem.when(t)}: {cause}"
     return None
 
 
-def _cut_cause(problem: Problem, deficit: Array, *, short: bool) -> str | None:
+def _cut_cause(problem: Problem, deficit: Array, *, cuts: bool, short: bool) -> str | None:
     grid = problem.grid
     groups = [grid.island == island for island in range(len(grid.references))]
-    for inside in [*groups, *_starved_groups(grid, deficit)]:
+    for inside in groups + (_starved_groups(grid, deficit) if cuts else []):
         crossing = inside[grid.start] != inside[grid.end]
         limit = grid.rating[crossing].sum()
         miss = deficit[inside].sum() - limit
@@ -53,6 +52,9 @@ def _cut_cause(problem: Problem, deficit: Array, *, short: bool) -> str | None:
 
 def _starved_groups(grid: Grid, deficit: Array) -> list[Any]:
     """The connected parts of the smallest set of buses that a maximum flow leaves short."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
     count, total = len(deficit), np.maximum(deficit, 0).sum()
     if not total:
         return []

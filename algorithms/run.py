@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from eedmodel.algorithms.bottleneck import bottleneck
 from eedmodel.algorithms.registry import get_solver
 from eedmodel.algorithms.screening import obvious_cause
 from eedmodel.algorithms.solver import DEFAULT_EVALUATIONS, Settings, Solver
@@ -99,6 +100,8 @@ class Run:
         answer = attempt(self.solver, problem, settings)
         if problem.network and not problem.network.dc:
             answer = _with_voltages(problem, answer, settings)
+        if problem.network and not answer.interrupted and (cause := _starved(problem, answer)):
+            return Answer(infeasible=True, message=cause, evaluations=answer.evaluations)
         if not self.solver.exact:
             return replace(answer, lower_bound=None, infeasible=False)
         if answer.infeasible and explain:
@@ -109,6 +112,10 @@ class Run:
             except KeyboardInterrupt:
                 return replace(answer, interrupted=True)
         return answer
+
+
+def _starved(problem: Problem, answer: Answer) -> str | None:
+    return None if judge(problem, answer, solver="").feasible else bottleneck(problem)
 
 
 def _with_voltages(problem: Problem, answer: Answer, settings: Settings) -> Answer:

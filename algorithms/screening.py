@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from eedmodel.algorithms.bottleneck import bottleneck
 from eedmodel.formulations.segments import outside_zones
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
@@ -52,9 +53,7 @@ def _delivered(problem: Problem, p: Array) -> Array:
 
 def _demand_out_of_reach(problem: Problem) -> str | None:
     if problem.network:
-        from eedmodel.algorithms.bottleneck import bottleneck
-
-        return bottleneck(problem)
+        return bottleneck(problem, cuts=False)
     if not _more_output_delivers_more(problem):
         return None
     demand = problem.tables.demand

@@ -149,8 +149,9 @@ def test_losses_may_absorb_a_surplus_and_negative_resistance_may_cover_a_deficit
     assert eed.solve(line(0.02, 0, 99)).status == "infeasible"
 
 
-def test_a_starved_part_of_the_network_is_proven_and_named():
-    result = eed.solve(with_rating(IEEE30, 6, "27-29", "27-30"))
+@pytest.mark.parametrize("solver", ["auto", "pso"])
+def test_a_starved_part_of_the_network_is_proven_and_named(solver):
+    result = eed.solve(with_rating(IEEE30, 6, "27-29", "27-30"), solver, evaluations=100)
     assert result.status == "infeasible"
     for words in ("buses 29, 30", "branches 27-29, 27-30", "by 1 MW"):
         assert words in result.message

@@ -14,12 +14,23 @@ Indices = NDArray[np.int64]
 
 
 def islands(count: int, starts: Indices, ends: Indices) -> Indices:
-    """The island of each of `count` buses, numbered from 0."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    """The island of each of `count` buses, numbered from 0.
 
-    links = coo_array((np.ones(len(starts)), (starts, ends)), shape=(count, count))
-    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)
+    Not by SciPy: once that is loaded Pyomo imports most of it, which outlasts a 300-bus solve.
+    """
+    parent = list(range(count))
+
+    def root(bus: int) -> int:
+        while parent[bus] != bus:
+            parent[bus] = parent[parent[bus]]
+            bus = parent[bus]
+        return bus
+
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        low, high = sorted((root(start), root(end)))
+        parent[high] = low
+    roots = np.array([root(bus) for bus in range(count)], dtype=np.int64)
+    return np.unique(roots, return_inverse=True)[1].astype(np.int64)
 
 
 def branch_names(branches: Sequence[Branch]) -> list[str]:
