@@ -4,7 +4,9 @@ import csv
 import json
 import shutil
 import subprocess
+from base64 import b64decode
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -124,7 +126,10 @@ def test_names_stay_text_in_every_file(tmp_path):
     page.feed(text["report.html"])
     assert name in words
     assert not {"b", "script", "link"} & {tag for tag, _ in tags}
-    assert [dict(keys)["src"][:5] for tag, keys in tags if tag == "img"] == ["data:"] * 4
+    images = [dict(keys)["src"].partition("base64,")[2] for tag, keys in tags if tag == "img"]
+    drawn = [list(ElementTree.fromstring(b64decode(image)).itertext()) for image in images]
+    assert [any("a|b $x$" in text for text in texts) for texts in drawn] == [1, 1, 0, 0]
+    assert "nine (stand-in): convergence" in drawn[2]
     stored = json.loads(text["runs.jsonl"].splitlines()[-1])
     assert {"format", "seed", "parameters", "case_fingerprint", "versions"} <= stored.keys()
     if shutil.which("pdflatex"):

@@ -57,7 +57,7 @@ def _convergence(case: Case, cells: Cells, reference: float, label: str) -> Figu
         return None
     last = max(max(row["evaluations"] or 1, row["history"][:, 0].max()) for row in traced)
     spent = np.linspace(0, last, 201)[1:]
-    figure = new_figure(6.4, 4.6, f"{case.title}: convergence")
+    figure = new_figure(6.4, 4.6, _title(case, "convergence"))
     axes, entries = figure.add_subplot(), {}
     for k, (entrant, rows) in enumerate(cells.items()):
         if not any(len(row["history"]) for row in rows):
@@ -88,12 +88,16 @@ def _scale_gaps(axis: Any, set_scale: Any, set_limits: Any) -> None:
         set_limits(-0.02 * top, top)
 
 
+def _title(case: Case, what: str) -> str:
+    return f"{literal(case.title, 46)}: {what}"
+
+
 def _name(entrant: Entrant) -> str:
     return literal(entrant.label, 70)
 
 
 def _boxes(case: Case, cells: Cells, column: str, label: str) -> Figure:
-    figure = new_figure(6.4, max(4.6, 1.2 + 0.3 * len(cells)), f"{case.title}: final values")
+    figure = new_figure(6.4, max(4.6, 1.2 + 0.3 * len(cells)), _title(case, "final values"))
     axes, names = figure.add_subplot(), []
     axes.use_sticky_edges = False
     # An exact solver's gap of zero would squeeze all the boxes into one corner.
@@ -121,7 +125,7 @@ def _boxes(case: Case, cells: Cells, column: str, label: str) -> Figure:
 
 def _fronts(case: Case, cells: Cells, yardstick: Yardstick, names: Sequence[str]) -> Figure:
     pairs = list(combinations(range(len(names)), 2))
-    figure, panels = _panels(len(pairs), f"{case.title}: fronts")
+    figure, panels = _panels(len(pairs), _title(case, "fronts"))
     drawn: list[tuple[str, Any, dict[str, Any]]] = [
         (yardstick.kind, yardstick.front, {"color": "0.75", "marker": "o", "markersize": 7})
     ]
