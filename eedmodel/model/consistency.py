@@ -132,14 +132,14 @@ def _check_magnitudes(problem: Problem) -> None:
     tables = problem.tables
     if tables.demand.max() > LARGEST_POWER:
         raise InputError(f"demand must not exceed {LARGEST_POWER:g} MW")
-    ends = np.stack([tables.p_min, tables.p_max])
-    for i in np.flatnonzero(np.abs(ends).max(axis=(0, 1)) > LARGEST_POWER)[:1]:
+    ends = np.stack([tables.p_min.min(axis=0), tables.p_max.max(axis=0)])
+    for i in np.flatnonzero(np.abs(ends).max(axis=0) > LARGEST_POWER)[:1]:
         raise InputError(f"unit {problem.units[i].name}: limits exceed {LARGEST_POWER:g} MW")
     for name in problem.curve_objectives:
         with np.errstate(all="ignore"):
-            amounts = tables.amounts(name, ends)
-        for end, t, i in np.argwhere(~np.isfinite(amounts))[:1]:
+            rates = tables.rates(name, ends, ends[0])
+        for end, i in np.argwhere(~np.isfinite(rates))[:1]:
             raise InputError(
                 f"unit {problem.units[i].name}: the {name} curve has no finite value at "
-                f"{ends[end, t, i]:g} MW. Are its coefficients per unit, not per MW?"
+                f"{ends[end, i]:g} MW. Are its coefficients per unit, not per MW?"
             )

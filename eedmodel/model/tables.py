@@ -65,6 +65,15 @@ class _FuelBank:
         return np.minimum.reduceat(rates, self._starts, axis=-1)
 
 
+def _by_interval(limits: Sequence[float | Sequence[float]], intervals: int) -> Array:
+    """Read-only. Limits that never change take the memory of one interval."""
+    rows = intervals if any(isinstance(limit, tuple) for limit in limits) else 1
+    table = np.empty((rows, len(limits)))
+    for i, limit in enumerate(limits):
+        table[:, i] = limit
+    return np.broadcast_to(table, (intervals, len(limits)))
+
+
 class Tables:
     """Limits are intervals × units. A missing ramp is infinite, and a missing p0 is NaN."""
 
@@ -72,10 +81,8 @@ class Tables:
         units, intervals = problem.units, problem.intervals
         self._hours = problem.hours
         self.demand = read_only(problem.demand)
-        p_min, p_max = np.empty((2, intervals, len(units)))
-        for i, unit in enumerate(units):
-            p_min[:, i], p_max[:, i] = unit.p_min, unit.p_max
-        self.p_min, self.p_max = read_only(p_min), read_only(p_max)
+        self.p_min = _by_interval([unit.p_min for unit in units], intervals)
+        self.p_max = _by_interval([unit.p_max for unit in units], intervals)
         self.p0 = read_only([np.nan if u.p0 is None else u.p0 for u in units])
         self.ramp_up = read_only([np.inf if u.ramp_up is None else u.ramp_up for u in units])
         self.ramp_down = read_only([np.inf if u.ramp_down is None else u.ramp_down for u in units])
@@ -115,9 +122,14 @@ class Tables:
         low[crossed_by_rounding] = high[crossed_by_rounding] = middle[crossed_by_rounding]
         return read_only(low), read_only(high)
 
-    def amounts(self, objective: str, p: Array) -> Array:
-        """Each unit's cost or emission in each interval, for outputs (..., intervals, units)."""
-        rates = self._banks[objective](p, self.p_min)
+    def rates(self, objective: str, p: Array, p_min: Array) -> Array:
+        """Per hour, for outputs along the last axis. Valve ripples start at `p_min`."""
+        rates = self._banks[objective](p, p_min)
         if objective == COST and self._fuels:
             rates[..., self._fuels.units] = self._fuels(p)
+        return rates
+
+    def amounts(self, objective: str, p: Array) -> Array:
+        """Each unit's cost or emission in each interval, for outputs (..., intervals, units)."""
+        rates = self.rates(objective, p, self.p_min)
         return rates if self._hours == 1 else rates * self._hours
