@@ -79,7 +79,7 @@ def _model_for(problem: Problem, settings: Settings) -> LocalModel:
     if kept is not None and _differ_in_limits(kept.formulation.problem, problem):
         kept.formulation.set_caps(problem)
         return kept
-    model = settings.workspace["ipopt"] = LocalModel(problem, settings)
+    model = settings.workspace["ipopt"] = LocalModel(problem, settings, start=settings.start)
     return model
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import cached_property
 
+from pyomo.common.gc_manager import PauseGC
+
 from eedmodel.algorithms.exact.nlp import Nlp, NlpSolution
 from eedmodel.algorithms.exact.steps import relax, solve_on_steps
 from eedmodel.algorithms.solver import Settings
@@ -24,9 +26,10 @@ class LocalModel:
         pieces: Pieces | None = None,
         start: Array | None = None,
     ) -> None:
-        self.formulation = PyomoFormulation(
-            problem, pieces=pieces, start=start, goal_scale=solver_scale(problem)
-        )
+        with PauseGC():  # collections over a growing model cost more than in proportion to it
+            self.formulation = PyomoFormulation(
+                problem, pieces=pieces, start=start, goal_scale=solver_scale(problem)
+            )
         self._stepped = self.formulation.network.stepped if self.formulation.network else []
         relax(self._stepped)
         self._options = AC_OPTIONS if problem.network and not problem.network.dc else {}
@@ -36,7 +39,8 @@ class LocalModel:
 
     @cached_property
     def nlp(self) -> Nlp:
-        return Nlp(self.formulation.model, route=self._route, options=self._options)
+        with PauseGC():
+            return Nlp(self.formulation.model, route=self._route, options=self._options)
 
     @property
     def converged(self) -> bool:
