@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eedmodel import math as math
+    from eedmodel.algorithms.heuristics.solvers import Heuristic as Heuristic
     from eedmodel.algorithms.registry import register_solver as register_solver
     from eedmodel.algorithms.registry import solvers as solvers
     from eedmodel.algorithms.run import solve as solve
@@ -26,45 +27,68 @@ if TYPE_CHECKING:
     from eedmodel.model.curves import Valve as Valve
     from eedmodel.model.errors import InputError as InputError
     from eedmodel.model.loss import Loss as Loss
+    from eedmodel.model.network import Branch as Branch
+    from eedmodel.model.network import Bus as Bus
+    from eedmodel.model.network import Generator as Generator
+    from eedmodel.model.network import Network as Network
+    from eedmodel.model.network import OperatingPoint as OperatingPoint
+    from eedmodel.model.network import Shunt as Shunt
+    from eedmodel.model.network import Tap as Tap
     from eedmodel.model.problem import Problem as Problem
     from eedmodel.model.result import Answer as Answer
     from eedmodel.model.result import Result as Result
     from eedmodel.model.unit import Unit as Unit
     from eedmodel.model.verify import verify as verify
+    from eedmodel.studies.audit import check as check
+    from eedmodel.studies.comparison import compare as compare
+    from eedmodel.studies.tradeoffs import compromise as compromise
+    from eedmodel.studies.tradeoffs import front as front
+    from eedmodel.studies.tradeoffs import load_compromise as load_compromise
+    from eedmodel.studies.tradeoffs import payoff as payoff
+    from eedmodel.studies.tradeoffs import price_penalty as price_penalty
+    from eedmodel.studies.tradeoffs import solve_sequential as solve_sequential
+    from eedmodel.studies.tradeoffs import weighted_sum as weighted_sum
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Answer": "model.result",
+    "Branch": "model.network",
+    "Bus": "model.network",
     "Cap": "model.constraints",
     "Constraint": "model.constraints",
     "Curve": "model.curves",
     "Fuel": "model.curves",
+    "Generator": "model.network",
+    "Heuristic": "algorithms.heuristics.solvers",
     "InputError": "model.errors",
     "Loss": "model.loss",
+    "Network": "model.network",
+    "OperatingPoint": "model.network",
     "Problem": "model.problem",
     "Result": "model.result",
     "Settings": "algorithms.solver",
+    "Shunt": "model.network",
     "Solver": "algorithms.solver",
+    "Tap": "model.network",
     "Unit": "model.unit",
     "Valve": "model.curves",
     "case_names": "cases",
-    "from_frame": "io.frames",
-    "load": "cases",
-    "load_result": "io.results",
-    "register_solver": "algorithms.registry",
-    "solve": "algorithms.run",
-    "solvers": "algorithms.registry",
-    "verify": "model.verify",
-    "Heuristic": "algorithms.heuristics.solvers",
     "check": "studies.audit",
     "compare": "studies.comparison",
     "compromise": "studies.tradeoffs",
+    "from_frame": "io.frames",
     "front": "studies.tradeoffs",
+    "load": "cases",
     "load_compromise": "studies.tradeoffs",
+    "load_result": "io.results",
     "payoff": "studies.tradeoffs",
     "price_penalty": "studies.tradeoffs",
+    "register_solver": "algorithms.registry",
+    "solve": "algorithms.run",
     "solve_sequential": "studies.tradeoffs",
+    "solvers": "algorithms.registry",
+    "verify": "model.verify",
     "weighted_sum": "studies.tradeoffs",
 }
 __all__ = ["math", *_HOMES]
