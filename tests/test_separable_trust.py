@@ -32,6 +32,11 @@ def claims(problem):
     return answer.lower_bound, verdict.value
 
 
+def exact_value(found):
+    """A search's value, plus what its point saves by exceeding caps in their twelfth digit."""
+    return found.value + 2 * found.model.scales[0] * found.multipliers @ found.model.rows.ease
+
+
 def batches(size, start):
     return [range(start + k * size, start + (k + 1) * size) for k in range(FACTOR)]
 
@@ -56,6 +61,9 @@ def test_scip_finds_nothing_below_the_bound(seeds):
         bound, value = claims(problem)
         scip = Run("scip", time_limit=2)(problem, explain=False)
         if scip.feasible:
+            # Within its tolerance, SCIP exceeds caps, and a steep price makes that pay.
+            used = [eed.Cap(c.name, max(c.limit, scip.objectives[c.name])) for c in problem.caps]
+            bound = claims(problem.replace(caps=used))[0] if used else bound
             slack = (1e-9 + 10 * scip.max_violation) * abs(scip.value)
             assert bound <= scip.value + slack, seed
             agreed += value == pytest.approx(scip.value, rel=1e-6)
@@ -80,7 +88,7 @@ def test_counts_and_symmetry_cut_off_no_optimum(seeds, monkeypatch):
         searches = [search.Search(each, 1e-8) for each in models if each]
         for each in searches:
             each.run(math.inf, slices=200)
-        assert max(s.bound for s in searches) <= min(s.value for s in searches), seed
+        assert max(s.bound for s in searches) <= min(map(exact_value, searches)), seed
         compared += len(searches) == 3 and all(s.finished for s in searches)
     assert compared > len(seeds) / 2
 

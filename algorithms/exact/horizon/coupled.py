@@ -28,7 +28,7 @@ from eedmodel.model.verify import verify
 FIRST_SLICES = 20  # for each interval on its own
 RUNS = 6  # of annealing, unless one brings nothing
 SLICES_PER_OUTPUT = 1.0  # in one run
-IPOPT_SECONDS = 0.2  # with less time left, it is not worth starting
+IPOPT_SECONDS = 5e-4  # per output, to set up its model: a step that no time limit can stop
 
 
 def solve_coupled(forms: Forms, settings: Settings) -> Answer:
@@ -156,7 +156,8 @@ class _Horizon:
 
     def descend(self, start: Array | None, settings: Settings) -> None:
         """Ipopt moves all units at once, meets the rows on totals, and gives prices."""
-        if self.is_proven or settings.remaining < IPOPT_SECONDS:
+        needed = IPOPT_SECONDS * self.problem.tables.p_min.size if self.result.feasible else 0.0
+        if self.is_proven or settings.remaining <= needed:
             return
         from eedmodel.algorithms.exact.pieces import search_pieces
 

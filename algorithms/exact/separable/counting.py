@@ -26,6 +26,7 @@ from eedmodel.model.frozen import Array
 SIMILAR = 1.08  # the ratio of lengths up to which steps are counted together
 GROUPS = 4
 FEWEST_STEPS = 6
+EASE = 1e-9  # without room between a count's two rows, both multipliers can grow without end
 MOST_VALVE_POINTS = 12  # within one unit's box
 
 
@@ -79,7 +80,7 @@ def with_counts(model: Model, low: Array, high: Array) -> Model | None:
         ),
         rows=Rows(
             extended(limit, limits),
-            extended(ease, 0.0),
+            extended(ease, EASE),
             extended(accept, math.inf),
             extended(rounding, 2 * (len(low) + 32) * EPSILON),
         ),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eedmodel.algorithms.exact.separable.interval import Model
 from eedmodel.algorithms.exact.separable.kernel.layout import (
@@ -20,6 +21,7 @@ from eedmodel.model.frozen import Array
 
 STEPS = 12
 AT_EDGE = 1e-9  # MW
+NEAR_EDGE = 1e-4  # MW
 SETTLED = 1e-8  # MW
 NEARLY_BINDING = 1e-6
 
@@ -68,6 +70,9 @@ class _Pieces:
         terms[:, :, ETA:] = growth, delta * growth, delta**2 * growth
         return np.einsum("dij,ikj->dik", terms, self.table)  # type: ignore[no-any-return]
 
+    def free(self, p: Array) -> NDArray[np.intp]:
+        return np.flatnonzero((p > self.low + AT_EDGE) & (p < self.high - AT_EDGE))
+
     def at(self, p: Array) -> tuple[Array, Array, Array]:
         """Each row's excess and slopes, with the shortfall last, and the functions' curvatures."""
         values, slopes, curvatures = self._curves(p, self.signs)
@@ -84,14 +89,28 @@ class _Pieces:
 def polish(model: Model, start: Point) -> Point | None:
     """A stationary point near the start that meets every row, or None. It may be no better."""
     pieces = _Pieces(model, start.outputs)
-    p, y = start.outputs.copy(), start.multipliers.copy()
-    excess, slopes, curvatures = pieces.at(p)
-    active = (y > 0) & (excess > -NEARLY_BINDING)
+    binding = pieces.at(start.outputs)[0] > -NEARLY_BINDING
+    priced = binding & (start.multipliers > 0)
+    # A point that the caller supplied comes without multipliers.
+    for rows, near in ((priced, AT_EDGE), (priced, NEAR_EDGE), (binding, NEAR_EDGE)):
+        p = np.where(start.outputs - pieces.low <= near, pieces.low, start.outputs)
+        p = np.where(pieces.high - p <= near, pieces.high, p)
+        if point := _settle(pieces, start._replace(outputs=p), rows):
+            return point
+    # With too few units free to move, no multipliers are unique, and the search's own will do.
+    cornered = len(pieces.free(start.outputs)) <= priced[1:-1].sum()
+    return start if cornered and start.multipliers[1:].any() else None
+
+
+def _settle(pieces: _Pieces, start: Point, rows: NDArray[np.bool_]) -> Point | None:
+    """With these side rows and the balance held as equalities."""
+    model, p, y, active = pieces.model, start.outputs.copy(), start.multipliers.copy(), rows.copy()
     active[0], active[-1] = False, True
     y[1:] *= active[1:]
+    excess, slopes, curvatures = pieces.at(p)
     for _ in range(STEPS):
         gradient = slopes @ y
-        free = np.flatnonzero((p > pieces.low + AT_EDGE) & (p < pieces.high - AT_EDGE))
+        free = pieces.free(p)
         if len(free) < active.sum():
             return None
         hessian = curvatures[free] @ y[:-1]
@@ -116,7 +135,7 @@ def polish(model: Model, start: Point) -> Point | None:
 def _newton(hessian: Array, gradient: Array, rows: Array, excess: Array) -> tuple[Array, Array]:
     """The step, and the change of the multipliers. A 1-D `hessian` is a diagonal."""
     sides = np.column_stack([gradient, rows])
-    floor = 1e-18  # for straight curves
+    floor = 1e-13  # for straight curves; it changes the steps, but not where they end
     solved: Array
     with np.errstate(all="ignore"):
         if hessian.ndim == 1:

@@ -71,11 +71,11 @@ class Proof:
             return Outcome()
         model = self._decisive.model
         polished = polish(model, point)
-        if polished and polished.value <= point.value + GAP_SHARE * self._gap * abs(point.value):
-            point = polished
-        elif not self.finished or not point.multipliers[1:].any():
+        worst = point.value + GAP_SHARE * self._gap * abs(point.value)
+        if polished is None or polished.value > worst:
             return Outcome(point.outputs)
-        return Outcome(point.outputs, point.multipliers[1:] * model.scales[0] / model.scales[1:-1])
+        prices = polished.multipliers[1:] * model.scales[0] / model.scales[1:-1]
+        return Outcome(polished.outputs, prices)
 
 
 def named_prices(

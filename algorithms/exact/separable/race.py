@@ -17,7 +17,7 @@ from eedmodel.algorithms.exact.separable.search import Search
 from eedmodel.model.frozen import Array
 
 HEAD_START = 12  # slices of the plain search
-PLAIN_TURN = 3  # after that, it gets one slice in so many
+COUNTED_SHARE = 2  # after that, the other does so many times its work
 
 
 class Race:
@@ -30,7 +30,9 @@ class Race:
         if self._turns == HEAD_START:
             self._add_counts()
         self._turns += 1
-        search, leader = self._searches[-1 if self._turns % PLAIN_TURN else 0], self._leader
+        plain, counted, leader = self._searches[0], self._searches[-1], self._leader
+        behind = not counted.finished and counted.work < COUNTED_SHARE * plain.work
+        search = counted if behind else plain
         if leader.value < search.value and (point := leader.point) is not None:
             search.offer(point)
         search.run(deadline=0.0)
@@ -50,7 +52,7 @@ class Race:
 
     @property
     def finished(self) -> bool:
-        return any(search.finished for search in self._searches)
+        return self._searches[0].finished or self._searches[-1].is_conclusive
 
     @property
     def bound(self) -> float:

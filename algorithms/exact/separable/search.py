@@ -82,6 +82,15 @@ class Search:
         return not self._state["open"]
 
     @property
+    def is_conclusive(self) -> bool:
+        """Finished, with no node given up because rounding hid its bound."""
+        return self.finished and bool(self._state["abandoned"] >= self._state["cutoff"])
+
+    @property
+    def work(self) -> int:
+        return int(self._state["work"])
+
+    @property
     def cutoff(self) -> float:
         """Scaled as the model is."""
         return float(self._state["cutoff"])

@@ -134,6 +134,7 @@ STATE = np.dtype(
         ("open", "i8"),
         ("crowded", "i8"),  # with this many open nodes, the search turns depth first
         ("work", "i8"),
+        ("pricings", "i8"),  # left for this node
         ("columns", "i8"),
         ("newest", "i8"),
     ]

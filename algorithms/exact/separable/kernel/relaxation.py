@@ -55,6 +55,7 @@ def _ascend(
     y, units = master.duals, len(node.low)
     doubt = min(state.cutoff - node.bound[0], 1e-3) * share
     for _ in range(20 * len(y) ** 2):
+        state.pricings -= 1
         column, rounding = free_column(master, state), weighted(y, rows.rounding)
         point, totals = master.points[column], master.columns[column]
         precision = max(0.2 * doubt, rounding / 8) / units
@@ -113,8 +114,6 @@ def relax(
 ) -> bool:
     """Raise the node's bound, look for incumbents and narrow its box. True if it stays open."""
     y, weights, bend = node.multipliers, scratch.weights, balance.bend
-    common = min(y[-2], y[-1])
-    y[-2], y[-1] = y[-2] - common, y[-1] - common
     for k in range(len(y)):
         width = 0.02 * (y[k] if k < len(y) - 2 else y[-2] + y[-1]) + (
             1e-4 if state.nodes > 1 else 1
@@ -126,7 +125,7 @@ def relax(
         node.tangent[i] = min(max(node.tangent[i], node.low[i]), node.high[i])
     linearise(balance, node.tangent, scratch.plane, scratch.offset)
     state.columns, state.dual, share, step = 0, -math.inf, 0.1, 0.0
-    off_curve = off_tangent = 0.0
+    state.pricings, off_curve, off_tangent = 1000 + 10 * len(y) ** 2, 0.0, 0.0
     for _ in range(ROUNDS):
         doubt = _ascend(curves, balance, rows, mesh, master, node, scratch, state, share)
         if node.bound[0] >= state.cutoff:
@@ -148,7 +147,7 @@ def relax(
         for i in range(len(node.tangent)):
             scratch.drift[0, i] = scratch.mean[i] - node.tangent[i]
         off_tangent = tangent_error(balance, weights, scratch.drift[0], scratch.drift[0])
-        if off_curve > max(doubt + off_tangent, rounding):
+        if off_curve > max(doubt + off_tangent, rounding) or state.pricings <= 0:
             break
         if off_tangent > max(doubt, rounding / 8):
             step = _move_tangent(balance, node, scratch, step)

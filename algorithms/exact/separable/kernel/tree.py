@@ -130,6 +130,9 @@ def explore(
             continue
         state.nodes += 1
         state.work += len(node.low)
+        y = node.multipliers
+        for k in range(len(y) - 2 - 2 * order.counts, len(y), 2):  # opposite rows: one will do
+            y[k], y[k + 1] = max(y[k] - y[k + 1], 0.0), max(y[k + 1] - y[k], 0.0)
         possible = True
         for i in range(len(node.low)):
             if node.low[i] != mesh.box[0, i] or node.high[i] != mesh.box[1, i]:
