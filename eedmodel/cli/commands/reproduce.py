@@ -11,7 +11,7 @@ from eedmodel.report.terminal import progress_bar, say
 def reproduce(
     paper: Annotated[
         str | None,
-        Argument(metavar="[PAPER]", help="dey, tsai, khamsawang, reddy or rani; by default all."),
+        Argument(help="dey, tsai, khamsawang, reddy or rani; by default all."),
     ] = None,
     *,
     runs: Annotated[
