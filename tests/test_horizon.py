@@ -50,6 +50,15 @@ def test_a_cap_over_the_horizon_raises_the_bound(brief_annealing):
     assert 43000 < result.lower_bound < result.value < 45000  # 42985 is feasible without the cap
 
 
+def test_prices_on_the_ties_prove_infeasibility():
+    problem = eed.load("basu-5x24")
+    result = eed.solve(problem.subject_to(eed.Cap("NOx", 17800)), "separable")
+    assert result.status == "infeasible"
+    assert "below the least possible 17853" in result.message
+    steep = problem.replace(demand=[410, 640, 640])  # all ramps together give 200 MW
+    assert Run("separable")(steep, explain=False).status == "infeasible"
+
+
 @pytest.mark.parametrize("solver", ["auto", "separable"])
 def test_the_shortest_time_limit_leaves_a_schedule(solver):
     result = eed.solve(eed.load("basu-5x24"), solver, time_limit=1e-6)
@@ -78,6 +87,7 @@ def test_no_schedule_lies_below_the_bound(batch):
         tied += 1
         answer = get_solver("separable").solve(problem, eed.Settings().within(600))
         scip = Run("scip", time_limit=1)(problem, explain=False)
+        assert not answer.infeasible, seed
         assert answer.lower_bound <= eed.verify(problem, known).value * (1 + 1e-12), seed
         if scip.feasible:
             assert answer.lower_bound <= scip.value * (1 + 1e-9 + 10 * scip.max_violation), seed

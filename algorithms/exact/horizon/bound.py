@@ -13,10 +13,12 @@ import highspy
 import numpy as np
 
 from eedmodel.algorithms.exact.horizon.ties import Ties
+from eedmodel.algorithms.exact.separable.forms import Form
 from eedmodel.algorithms.exact.separable.interval import Interval
 from eedmodel.algorithms.exact.separable.search import Search
 from eedmodel.algorithms.solver import Settings
 from eedmodel.model.frozen import Array
+from eedmodel.model.tables import TOLERANCE
 
 SMOOTHING = 0.7  # the weight of the best prices so far in the next ones
 SETTLED = 0.003  # the share of the gap that better prices might still close
@@ -39,6 +41,9 @@ class Dual:
         mean_output = float(np.abs(schedule).sum(axis=1).mean()) or 1.0
         totals = [row.scale / len(schedule) for row in ties.forms.spanning]
         self._scales = np.append(np.full(ties.ramps, mean_output), totals)
+        goal = ties.forms.goal
+        sizes = (interval.model(Form(goal.weights)).scales[0] for interval in intervals)
+        self._most = goal.constant + float(sum(sizes))  # above the goal of any schedule
         self._programme = self._empty_programme()
         self.add(schedule)
 
@@ -71,7 +76,22 @@ class Dual:
     def is_settled(self, best: float) -> bool:
         """Whether more rounds would hardly narrow the gap to the `best` known value."""
         room = SETTLED * (best - self.bound) if best < math.inf else 1e-5 * abs(self.bound)
-        return self._idle >= PATIENCE or self.ceiling - self.bound <= room
+        return (
+            self._idle >= PATIENCE or self.ceiling - self.bound <= room or self.bound > self._most
+        )
+
+    def proves_infeasible(self) -> bool:
+        """Whether the bound exceeds any value of the goal, even with every row's tolerance."""
+        if self.bound <= self._most:
+            return False
+        goal, bound = self._ties.lagrangian(self.prices)
+        scales = [1.0] * self._ties.ramps + [row.scale for row in self._ties.forms.spanning]
+        bound -= TOLERANCE * float(self.prices @ scales)
+        for interval in self._intervals:
+            search = Search(interval.model(goal, TOLERANCE), 1e-8)
+            search.run(math.inf, SLICES)
+            bound += search.bound
+        return bound > self._most
 
     def improve(self, settings: Settings, best: float) -> None:
         """One round: new prices, and each interval solved under them."""

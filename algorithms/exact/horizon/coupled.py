@@ -88,12 +88,12 @@ class _Horizon:
         if apart.infeasible:
             self.best = apart
             return
-        self.keep(apart)
+        self.keep(replace(apart, interrupted=False))
         if self.is_proven:
             return
         repair = Repairer(self.problem)
         seed = central_dispatch(self.problem) if apart.dispatch is None else apart.dispatch
-        self.keep(Answer(repair(seed)))
+        self.keep(Answer(repair(seed), interrupted=apart.interrupted))
         if self.settings.start is not None:
             self.keep(Answer(self.settings.start))
         if not self.result.feasible:
@@ -104,6 +104,11 @@ class _Horizon:
         if not self.forms.spanning:  # a good schedule first, since it steadies the prices
             self.anneal(dual.prices, self.share(0.1), seed=RUNS, effort=0.2)
         self.raise_bound(dual, self.share(0.4))
+        if not self.result.feasible and dual.proves_infeasible():
+            self.best = Answer(
+                infeasible=True, message="no dispatch meets all constraints together"
+            )
+            return
         if not self.is_proven:
             self.keep_if_better(mixture := repair(dual.mixture))
             self.descend(mixture, self.share(0.2))
@@ -112,6 +117,8 @@ class _Horizon:
             if found is not None:
                 self.descend(found, self.share(0.5))
             self.raise_bound(dual, self.share(0.4))
+            if not self.result.feasible:  # what time is left serves another solver better
+                break
             if run and not self.value < before - 1e-7 * abs(self.value):
                 break
 
