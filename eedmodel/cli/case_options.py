@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 import eedmodel as eed
 from eedmodel.cli.values import parse_demand, parse_numbers, parse_pairs, parse_profile
+from eedmodel.io.columns import POLLUTANTS
 from eedmodel.model.errors import InputError, located
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ class CaseOptions:
 
     def _with_caps(self, problem: Problem) -> Problem:
         for flag, texts in (("--cap", self.cap), ("--interval-cap", self.interval_cap)):
-            for name, text in parse_pairs(texts, flag).items():
+            for name, text in parse_pairs(texts, flag, _in_any_case(problem)).items():
                 cap = eed.Cap(name, parse_profile(text, f"{flag} {name}"), flag != "--cap")
                 kept = [
                     c for c in problem.caps if (c.name, c.per_interval) != (name, cap.per_interval)
@@ -94,10 +95,16 @@ class CaseOptions:
         return problem
 
 
+def _in_any_case(problem: Problem) -> list[str]:
+    """The objectives whose spelling is a file's own, so that `NOx` finds its `NOX`."""
+    names = problem.objectives
+    return [name for name in names if POLLUTANTS.get(name.casefold()) not in names]
+
+
 def _with_goal(problem: Problem, minimize: list[str] | None) -> Problem:
     if not minimize:
         return problem
     weighted = [f"{t}=1" if "=" not in t or t in problem.objectives else t for t in minimize]
-    weights = parse_numbers(weighted, "--minimize")
+    weights = parse_numbers(weighted, "--minimize", _in_any_case(problem))
     with located("--minimize"):
         return problem.minimize(weights)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
+from eedmodel.io.headers import as_declared
 from eedmodel.io.numerals import is_number, quoted, tidy
 from eedmodel.io.text import warn
 from eedmodel.model.errors import InputError, located, number, profile
@@ -48,20 +49,26 @@ def parse_demand(text: str) -> float | list[float] | str:
     return demand
 
 
-def parse_pairs(texts: Iterable[str] | None, flag: str) -> dict[str, str]:
+def parse_pairs(
+    texts: Iterable[str] | None, flag: str, known: Collection[str] = ()
+) -> dict[str, str]:
+    """Names that are among the `known` may come in any letter case."""
     pairs: dict[str, str] = {}
     for text in texts or ():
         name, _, value = (part.strip() for part in text.rpartition("="))
         if not name or not value:
             raise InputError(f"{flag} takes NAME=VALUE, not '{text}'")
+        name = as_declared(name, known)
         if name in pairs:
             raise InputError(f"{flag} gives '{name}' twice")
         pairs[name] = value
     return pairs
 
 
-def parse_numbers(texts: Iterable[str] | None, flag: str) -> dict[str, float]:
-    pairs = parse_pairs(texts, flag)
+def parse_numbers(
+    texts: Iterable[str] | None, flag: str, known: Collection[str] = ()
+) -> dict[str, float]:
+    pairs = parse_pairs(texts, flag, known)
     return {name: parse_number(value, f"{flag} {name}") for name, value in pairs.items()}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,22 +10,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from eedmodel.io.demand_table import Series, read_series
+from eedmodel.io.demand_table import Series, clock_step, read_series
 from eedmodel.io.documents import check_format, read_document, validated
 from eedmodel.io.grid import Sheet
-from eedmodel.io.headers import VARIES, name_key
-from eedmodel.io.limits import check_size
+from eedmodel.io.headers import VARIES, PerHour, as_declared, name_key
 from eedmodel.io.loss_table import read_loss
+from eedmodel.io.network_file import with_network_file
 from eedmodel.io.schema import FORMAT, CaseRecord, LossRecord, from_document
 from eedmodel.io.settings_table import read_settings
 from eedmodel.io.sheet_roles import sheet_for
 from eedmodel.io.sheets import read_sheets
 from eedmodel.io.spelling import respelt
-from eedmodel.io.text import PathName
+from eedmodel.io.text import PathName, warn
 from eedmodel.model.errors import InputError, located, positive, profile, unknown_name
 from eedmodel.model.loss import Loss
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import json_ready
+from eedmodel.model.unit import COST
 
 DOCUMENTS = (".json", ".toml")
 
@@ -39,6 +41,7 @@ class Assembly:
 
     document: dict[str, Any]
     decimal: str | None = None
+    _clock: tuple[str, float | None] = ("", None)  # a demand table, and the hours between its times
 
     def add_settings(self, source: PathName | Sheet) -> None:
         with self._source(source, "settings") as (given, origin):
@@ -46,13 +49,18 @@ class Assembly:
             check_format(found, FORMAT)
             self.document |= respelt(found, CaseRecord, self.decimal, origin)
 
+    def add_network_file(self, folder: Path) -> None:
+        self.document = with_network_file(self.document, folder)
+
     def add_demand(self, source: Any) -> None:
+        self._clock = ("", None)
         if not is_path(source) and not isinstance(source, Sheet):
             self.document["demand"] = json_ready(profile(source, "demand", least=0))
             return
         with self._source(source, "demand") as (given, origin):
             if isinstance(given, Sheet):
                 series = read_series(given, origin)
+                self._clock = (origin, clock_step(given))
             else:
                 keyed = given if isinstance(given, dict) else {"demand": given}
                 demand = respelt(keyed, CaseRecord, self.decimal, origin).get("demand")
@@ -90,13 +98,45 @@ class Assembly:
             )
         loss["base_mva"] = base
 
-    def problem(self, folder: Path | None = None) -> Problem:
+    def problem(self) -> Problem:
         document = self.document
         misspelt = document.keys() - CaseRecord.model_fields.keys()
         if not document.keys() & {"demand", "network"} and not misspelt:
             raise InputError("has no demand; give one with --demand (a number, a list or a file)")
-        units, demand = document.get("units"), document.get("demand")
-        check_size(*(len(part) if isinstance(part, list) else 1 for part in (units, demand)))
+        self._match_pollutants()
+        self._check_nothing_waits()
+        self._scale_ramps()
+        problem = from_document(document)
+        origin, step = self._clock
+        if step and not math.isclose(step, problem.hours, rel_tol=1e-3):
+            warn(
+                f"{origin}: its times are {step:g} h apart, but each interval counts as "
+                f"{problem.hours:g} h. If that is wrong, set hours to {step:g} in the settings"
+            )
+        return problem
+
+    def _match_pollutants(self) -> None:
+        """Caps and units of measurement may name an objective in any letter case."""
+        holders = [
+            self.document.get("terms"),
+            *(u.get("emissions") for u in self._units().values()),
+        ]
+        known = {COST, *(name for held in holders if isinstance(held, dict) for name in held)}
+        for key in ("caps", "interval_caps", "emission_units"):
+            if isinstance(given := self.document.get(key), dict):
+                matched = {as_declared(name, known): value for name, value in given.items()}
+                if len(matched) < len(given):
+                    raise InputError(f"{key}: two of {', '.join(given)} name the same objective")
+                self.document[key] = matched
+
+    def _scale_ramps(self) -> None:
+        for unit in self._units().values():
+            for key in ("ramp_up", "ramp_down"):
+                if isinstance(unit.get(key), PerHour):
+                    unit[key] *= positive(self.document.get("hours", 1.0), "hours")
+
+    def _check_nothing_waits(self) -> None:
+        document = self.document
         caps = document.get("interval_caps")
         waiting = {"reserve": document.get("reserve")}
         waiting |= {f"{k} cap": v for k, v in caps.items()} if isinstance(caps, dict) else {}
@@ -107,7 +147,6 @@ class Assembly:
                 raise InputError(
                     f"{column} is given '{VARIES}', so --demand needs a file with that column"
                 )
-        return from_document(document, folder)
 
     def _units(self) -> dict[str, dict[str, Any]]:
         units = self.document.get("units")
@@ -123,7 +162,7 @@ class Assembly:
             elif key == "cap":
                 caps = self.document.get("interval_caps", {})
                 if isinstance(caps, dict):
-                    self.document["interval_caps"] = caps | {owner[0]: values}
+                    self.document["interval_caps"] = caps | {as_declared(owner[0], caps): values}
             elif unit := units.get(owner[0]) or by_key.get(name_key(owner[0])):
                 unit[key] = values
             else:

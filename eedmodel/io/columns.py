@@ -13,6 +13,8 @@ Role = tuple[str, ...]  # the path of keys within a unit, as in the case format
 ORDERS = ("ascending", "descending")
 LATIN, GREEK = ("a", "b", "c"), ("alpha", "beta", "gamma")
 UNNAMED_POLLUTANT = "emission"
+POLLUTANTS = {name.casefold(): name for name in ("NOx", "SO2", "SOx", "CO2")}
+_USUAL = POLLUTANTS | {UNNAMED_POLLUTANT: UNNAMED_POLLUTANT}
 
 _ALIASES = {
     "p_min": "pmin pimin pgmin pgimin min minimum minmw minp minoutput minpower",
@@ -20,12 +22,14 @@ _ALIASES = {
     "p0": "p0 pi0 p0i po pinit pinitial initial initialoutput",
     "ramp_up": "rampup ur uri ru upramp rampuprate rampuplimit",
     "ramp_down": "rampdown dr dri rd downramp rampdownrate rampdownlimit",
+    "ramp": "ramp ramprate ramplimit rampratelimit",
     "fuel_p_min": "fuelpmin",
     "fuel_p_max": "fuelpmax",
     "extra": "extra",
 }
 _PLAIN = {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
-_ZONES = re.compile(r"(prohibited)?(operating)?zones?\d*|pozs?\d*")
+_ZONES = re.compile(r"(?:prohibited)?(?:operating)?zones?\d*|pozs?\d*")
+_ZONE_END = re.compile(rf"({_ZONES.pattern})(?:(?P<low>min|low|lower|from)|max|high|upper|to)(\d*)")
 _SYMBOLS = {"α": "alpha", "β": "beta", "γ": "gamma", "η": "eta", "δ": "delta"} | {
     **dict.fromkeys(("ζ", "zeta", "ξ", "xi"), "eta"),
     **dict.fromkeys(("λ", "lambda"), "delta"),
@@ -44,13 +48,19 @@ def role_of(header: str) -> Role | None:
         return (_PLAIN[word],)
     if _ZONES.fullmatch(word):
         return ("zones", word)
+    if end := _ZONE_END.fullmatch(word):
+        return ("zone_end", end[1] + end[3], "low" if end["low"] else "high")
     bare = re.fullmatch(r"(cost|fuelcost|fuel|valve)?(.+)", word)
     if bare and (symbol := _symbol(bare[2])):
-        return _coefficient("" if bare[1] is None else "cost", symbol)
+        return coefficient("" if bare[1] is None else "cost", symbol)
     for text in (header.strip(), name):  # a pollutant's own name may hold brackets
         match = re.fullmatch(r"(.*[^ _.-])[ _.-]+([^\W_]+)", text)
         if match and (symbol := _symbol(fold(match[2]))) and symbol not in ("d", "e", "f"):
-            return _coefficient(match[1], symbol)
+            return coefficient(_USUAL.get(name_key(match[1]), match[1]), symbol)
+    for key, pollutant in POLLUTANTS.items():  # a_NOx and NOxc0
+        symbol = _symbol(word.removeprefix(key).removesuffix(key))
+        if symbol and symbol not in ("d", "e", "f"):
+            return coefficient(pollutant, symbol)
     return None
 
 
@@ -58,7 +68,8 @@ def _symbol(word: str) -> str | None:
     return _SYMBOLS.get(word) or _SYMBOLS.get(word.removesuffix("i"))
 
 
-def _coefficient(curve: str, symbol: str) -> Role:
+def coefficient(curve: str, symbol: str) -> Role:
+    """`curve` is "cost", a pollutant, or empty where the heading names neither."""
     if symbol in ("e", "f") and curve:
         return ("valve", symbol)
     if symbol not in COEFFICIENTS or (not curve and symbol in ("eta", "delta")):

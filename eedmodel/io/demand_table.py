@@ -16,7 +16,8 @@ from eedmodel.model.errors import InputError
 
 # By ("demand",), ("reserve",), ("cap", pollutant), ("p_min", unit) or ("p_max", unit).
 Series = dict[tuple[str, ...], Any]
-_DEMAND = re.compile(r"(total|system|power|load)?(demand|load)(mw)?|pd|pload")
+_DEMAND = re.compile(r"(total|system|power|load)?(demand|load)(mw)?|pd|pload|bedarf|demande")
+_CLOCK = re.compile(r"(\d\d?):(\d\d)")
 _OWNED = re.compile(r"(.*\S)[ _.](p_?min|p_?max|cap)(?: ?[(\[]([^()\[\]]*)[)\]])?", re.I | re.S)
 
 
@@ -48,6 +49,16 @@ def read_series(sheet: Sheet, origin: object) -> Series:
         if not lone and any(map(is_number, below)):
             return _by_heading(way, r, origin)
     return {("demand",): _by_position(sheet, origin)}
+
+
+def clock_step(sheet: Sheet) -> float | None:
+    """The hours between the first two times of day, if the table has any."""
+    for line in (*zip(*sheet.rows[:50], strict=True), *sheet.rows[:5]):
+        times = [found for cell in line[:50] if (found := _CLOCK.search(str(cell)[:100]))]
+        if len(times) > 1:
+            first, second = (int(time[1]) + int(time[2]) / 60 for time in times[:2])
+            return (second - first) % 24 or None
+    return None
 
 
 def _whole_or_split(sheet: Sheet) -> Sheet:

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from eedmodel.io.limits import DIGITS, NESTING
-from eedmodel.io.text import PathName, read_text, write_text
+from eedmodel.io.text import TYPOGRAPHY, PathName, read_text, write_text
 from eedmodel.model.errors import InputError, unknown_name
 
 R = TypeVar("R", bound="Record")
@@ -28,7 +28,6 @@ _STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
 _JSON_TEXT = re.compile(f"({_STRING})")
 _LONG_STRING = r'"{3}(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|' + r"'{3}.*?(?:'{3,5}|\Z)"
 _TOML_TEXT = re.compile(rf"({_LONG_STRING}|{_STRING}|'[^'\n]*'?|#[^\n]*)", re.DOTALL)
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009\u3000", "--    ", "\u200b\ufeff")
 
 
 def read_document(path: PathName) -> Any:
@@ -43,6 +42,8 @@ def read_json(path: PathName, *, exact: bool = False) -> Any:
 def parse_json(text: str, *, exact: bool = False) -> Any:
     text = _screened(text, _JSON_TEXT)
     try:
+        if re.search(r"\\u[dD][89a-fA-F]", text):  # half of a surrogate pair cannot be written
+            json.dumps(json.loads(text), ensure_ascii=False).encode()
         return json.loads(
             text, object_pairs_hook=_without_repeats, parse_float=Decimal if exact else None
         )
@@ -50,6 +51,8 @@ def parse_json(text: str, *, exact: bool = False) -> Any:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: {error.msg}{_hint(text, error.pos)}"
         ) from None
+    except UnicodeEncodeError as error:
+        raise InputError(f"{error.object[error.start]!a} is only half of a character") from None
     except ArithmeticError:
         raise InputError("holds a number that is out of range") from None
 
@@ -76,7 +79,7 @@ def _screened(text: str, literal: re.Pattern[str]) -> str:
     """The text with plain minus signs and spaces outside its strings, if within the limits."""
     parts = literal.split(text)
     if not text.isascii():
-        parts[::2] = [part.translate(_TYPOGRAPHY) for part in parts[::2]]
+        parts[::2] = [part.translate(TYPOGRAPHY) for part in parts[::2]]
     code = "s".join(parts[::2]).encode()
     if b"0" * (DIGITS + 1) in code.translate(bytes.maketrans(b"123456789", b"0" * 9)):
         raise InputError(f"holds a number of more than {DIGITS} digits")

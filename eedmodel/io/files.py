@@ -53,11 +53,14 @@ def read_case(
             with located(path):
                 case = _own_parts(Path(path), coefficients, decimal, given)
         own = dict(case.document)
-        _add(case, given)
+        _add(case, {"settings": settings})
+        with located(path):
+            case.add_network_file(Path(path).parent)
+        _add(case, {"demand": demand, "loss": loss})
         with located(path):
             if base_mva is not None:
                 case.add_base(base_mva)
-            problem = case.problem(Path(path).parent)
+            problem = case.problem()
             if "demand" in own and demand is not None:
                 _check_horizon(own, problem)
     warn_if_implausible(problem, loss if is_path(loss) else path)

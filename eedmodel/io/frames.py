@@ -12,7 +12,7 @@ from eedmodel.io.grid import Sheet
 from eedmodel.io.numerals import Notation
 from eedmodel.io.plausibility import warn_if_implausible
 from eedmodel.io.unit_table import read_units
-from eedmodel.model.errors import InputError, is_list
+from eedmodel.model.errors import InputError, is_list, positive
 from eedmodel.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ def from_frame(
     case = Assembly(
         {"units": read_units(_as_sheet(units, decimal), coefficients, _ORIGIN)}, decimal
     )
+    case.document["hours"] = positive(rest.pop("hours", 1.0), "hours")
     case.add_demand(demand)
     if loss is not None:
         case.add_loss(loss)

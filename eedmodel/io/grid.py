@@ -48,6 +48,20 @@ class Sheet:
             turned=not self.turned,
         )
 
+    def with_rows(self, rows: list[list[Any]]) -> Sheet:
+        """Other rows, which may be more and wider. What is new is numbered on from the last."""
+
+        def extended(numbers: Sequence[int], count: int) -> list[int]:
+            return [*numbers, *range(numbers[-1] + 1, numbers[-1] + 1 + count - len(numbers))]
+
+        width = max(len(self.column_numbers), *map(len, rows))
+        return replace(
+            self,
+            rows=[row + [None] * (width - len(row)) for row in rows],
+            row_numbers=extended(self.row_numbers, len(rows)),
+            column_numbers=extended(self.column_numbers, width),
+        )
+
     def only(self, rows: Iterable[int]) -> Sheet:
         """These rows, and the columns in which they hold something."""
         chosen = list(rows)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from eedmodel.io.grid import as_name
@@ -14,17 +14,21 @@ from eedmodel.model.errors import InputError
 UNIT = frozenset(
     {"name", "unit", "units", "unitname", "unitno", "unitid", "id", "no", "gen", "genno", "#"}
     | {"generator", "generators", "generatorno", "generatorname", "plant", "i", "unitnumber"}
+    | {"einheit", "kraftwerk", "nr", "unité", "centrale", "groupe", "nom"}
 )
 INTERVAL = frozenset(
     {"interval", "hour", "hours", "hr", "h", "t", "time", "period", "step", "date", "datetime"}
-    | {"timestamp", "hourno", "index"}
+    | {"timestamp", "hourno", "index", "stunde", "zeit", "heure"}
 )
 VARIES = "per interval"  # in place of a list, whose values stand in the demand table
 _NOTHING = frozenset({"-", "--", "---", "n/a", "na", "n.a.", "nan", "none", "null", "nil", ""})
+_TOTALS = frozenset({"total", "totals", "sum", "summe", "gesamt", "somme"})
 _BRACKETS = re.compile(r"[(\[{].*[)\]}]")
 _TRAILING = re.compile(r"(?:[\s_,/]+|\s+in\s+)([kmg]w(?:(?:/|_per_|_)\w+)?|p\.?u\.?)$", re.I)
+_FACTOR = re.compile(r" ?([x×*·] ?(?:10 ?\^? ?-?\d+|1e-?\d+))$", re.IGNORECASE)
 _NOT_MEGAWATTS = re.compile(
-    r"\b(?:[kg]w|p\.? ?u|per[ -]?unit)|^w$|%|/ ?(?:min|s\b|sec)|_min|10 ?\^|10-\d|\de-?\d|000",
+    r"\b(?:[kg]w|p\.? ?u|per[ -]?unit)|^w$|%|/ ?\d* ?(?:min|s\b|sec)|_min"
+    r"|10 ?\^|10-\d|\de-?\d|000|^[x×*·] ?10",
     re.IGNORECASE,
 )
 
@@ -36,7 +40,7 @@ def without_units(header: str) -> tuple[str, str]:
         return text, ""
     if (match := _BRACKETS.search(text)) and match.start():
         return (text[: match.start()] + text[match.end() :]).strip(), match[0][1:-1].strip()
-    if match := _TRAILING.search(text):
+    if match := _TRAILING.search(text) or _FACTOR.search(text):
         return text[: match.start()].removesuffix(" in"), match[1]
     return text, ""
 
@@ -62,13 +66,22 @@ def check_megawatts(header: Any, units: str | None = None) -> None:
             )
 
 
+class PerHour(float):
+    """A ramp in MW/h, which becomes MW per interval once the interval's length is known."""
+
+
+def as_ramp(value: Any, units: str) -> Any:
+    hourly = re.search(r"(/|per|_)[ _]?(h|hr|hour)\b|\bh\^?-1", units, re.IGNORECASE)
+    return PerHour(value) if hourly and type(value) in (int, float) else value
+
+
 def is_blank(cell: Any) -> bool:
     """Empty, or one of the marks by which tables say that there is nothing."""
     return cell is None or (isinstance(cell, str) and tidy(cell).casefold() in _NOTHING)
 
 
 def is_total(cell: Any) -> bool:
-    return isinstance(cell, str) and split_header(cell)[0] in ("total", "totals", "sum")
+    return isinstance(cell, str) and split_header(cell)[0] in _TOTALS
 
 
 def unit_order(labels: Sequence[Any], names: Sequence[str]) -> list[int] | None:
@@ -88,6 +101,12 @@ def unit_order(labels: Sequence[Any], names: Sequence[str]) -> list[int] | None:
                 raise InputError("names a unit twice")
             return [position[label] for label in wanted]
     return None
+
+
+def as_declared(name: str, known: Collection[str]) -> str:
+    """The one known name that differs only in letter case, or else `name` itself."""
+    alike = [other for other in known if name_key(other) == name_key(name)]
+    return alike[0] if len(alike) == 1 else name
 
 
 def name_key(name: str) -> str:

@@ -19,6 +19,8 @@ _PARTS = {
     "base_mva": r"base|basemva|mvabase|sbase",
 }
 _SCALE = re.compile(r"10 ?(\^|\*\*|-\d)|\de-\d|[×*] ?[01]", re.IGNORECASE)
+_BETWEEN = re.compile(r"(?:[\s=:;\[\]]|,\s)+")
+_MEASURE = re.compile(r"\(?(mva|mw|p\.?u\.?)\)?", re.IGNORECASE)
 
 
 class _Line(NamedTuple):
@@ -34,6 +36,7 @@ def part_of(label: Any) -> str | None:
 
 def read_loss(sheet: Sheet, names: Sequence[str], origin: object) -> dict[str, Any]:
     """Named rows and columns are put in the order of `names`."""
+    sheet = sheet.with_rows([_unpacked(row, names) for row in sheet.rows])
     header, lines = _lines(sheet, names)
     loss: dict[str, Any] = {}
     order = list(range(len(names)))
@@ -71,6 +74,29 @@ def read_loss(sheet: Sheet, names: Sequence[str], origin: object) -> dict[str, A
                 raise InputError(f"{sheet.place(line.r)}: gives {part} a second time")
             loss[part] = _values(sheet, line, 1, part)[0]
     return loss
+
+
+def _unpacked(row: list[Any], names: Sequence[str]) -> list[Any]:
+    """A row written as an equation, such as `B0 = [0.1 0.2];`, with each number in a cell."""
+    cells = filled(row)
+    if cells[0] in names or not any(isinstance(c, str) and not is_number(c) for c in cells):
+        return row
+    words: list[Any] = []
+    for cell in cells:
+        whole = is_number(cell) or not isinstance(cell, str)
+        words += [cell] if whole else filter(None, _BETWEEN.split(cell))
+    if words == cells or not words or not (part_of(words[0]) or is_number(words[0])):
+        return row
+    figures = [word for word in words[1:] if not _MEASURE.fullmatch(str(word))]
+    if all(map(is_number, figures)) and (figures or is_number(words[0])):
+        return [words[0], *figures]
+    if (
+        part_of(words[0])
+        and re.search(r"=\W*\d", str(cells[0]))
+        and not _SCALE.search(tidy(cells[0]))
+    ):
+        raise InputError(f"{quoted(cells[0])} is not a list of numbers")
+    return row
 
 
 def _lines(sheet: Sheet, names: Sequence[str]) -> tuple[list[Any], dict[str, list[_Line]]]:

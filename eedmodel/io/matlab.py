@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from eedmodel.io.text import TYPOGRAPHY
 from eedmodel.model.errors import InputError
 
 _STRING = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
 _NOISE = re.compile(rf"({_STRING})|[%#].*|(\.\.\.).*")
-_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|[Ii]nf|NaN|nan)", re.ASCII)
-_FUNCTION = re.compile(r"function\s+(?:(\w+)|\[\s*(\w+)\s*\])\s*=\s*(\w+)(?:[ \t]*\(\s*\))?")
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:inf|nan))", re.ASCII)
+_FUNCTION = re.compile(r"(?i:function)\s+(?:(\w+)|\[\s*(\w+)\s*\])\s*=\s*(\w+)(?:[ \t]*\(\s*\))?")
 _ASSIGNMENT = re.compile(
     rf"""(?P<owner>\w+)\.(?P<name>\w+(?:\.\w+)*)[ \t]*=[ \t\v]*
     (?: \[(?P<matrix>[^\[\]=]*)\]
@@ -22,7 +23,7 @@ _ASSIGNMENT = re.compile(
     re.VERBOSE,
 )
 _BETWEEN = re.compile(r"[\s;,]*")
-_ENDING = re.compile(r"(?:(?:return|end|endfunction)\b[\s;,]*)*\Z")
+_ENDING = re.compile(r"(?:(?:return|end|endfunction)\b[\s;,]*)*\Z", re.IGNORECASE)
 _CONTINUED = "\v"  # stands for a line break after `...`: counted, but it ends no row
 
 
@@ -39,9 +40,10 @@ class Field(NamedTuple):
     text: str | None = None
 
 
-def read_fields(source: str) -> dict[str, Field]:
-    """The fields that a case file assigns. Any other statement is refused."""
-    code = "".join(_without_comments(source))
+def read_fields(source: str, known: Iterable[str] = ()) -> dict[str, Field]:
+    """The fields that a case file assigns, the `known` in any letter case. Code is refused."""
+    spellings = {name.lower(): name for name in known}
+    code = "".join(_without_comments(source.translate(TYPOGRAPHY)))
     fields: dict[str, Field] = {}
     owner, position, line = "mpc", 0, 1
     while True:
@@ -50,9 +52,9 @@ def read_fields(source: str) -> dict[str, Field]:
         if _ENDING.match(code, start):
             return fields
         if not fields and (match := _FUNCTION.match(code, start)):
-            owner = match[1] or match[2]
-        elif (match := _ASSIGNMENT.match(code, start)) and match["owner"] == owner:
-            name = match["name"]
+            owner = (match[1] or match[2]).lower()
+        elif (match := _ASSIGNMENT.match(code, start)) and match["owner"].lower() == owner:
+            name = spellings.get(match["name"].lower(), match["name"])
             if name in fields:
                 first = fields[name].line
                 raise InputError(f"line {line}: {owner}.{name} was already set on line {first}")

@@ -36,7 +36,7 @@ _NOT_MODELLED = {
 def read_matpower(path: PathName) -> Problem:
     """The case as one interval at its own load. Units are G1, G2, ... by their row in `mpc.gen`."""
     with located(path):
-        fields = read_fields(read_text(path))
+        fields = read_fields(read_text(path), (*_LEAST_COLUMNS, *_HARMLESS, *_NOT_MODELLED))
         _check_fields(fields)
         tables = {name: _table(fields, name) for name in _LEAST_COLUMNS}
         return _Case(tables).problem(_base_mva(fields), Path(path).stem)
@@ -49,7 +49,7 @@ def _check_fields(fields: Mapping[str, Field]) -> None:
     if version.text != "2" and [row.values for row in version.rows or ()] != [[2]]:
         raise InputError(f"line {version.line}: only MATPOWER cases of version 2 are read")
     for name, field in fields.items():
-        is_label = field.rows is None and name.rpartition("_")[2] in _LABELS
+        is_label = field.rows is None and name.lower().rpartition("_")[2] in _LABELS
         if name in _LEAST_COLUMNS or name in _HARMLESS or is_label or field.rows == []:
             continue
         what = _NOT_MODELLED.get(name.partition(".")[0])

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-from eedmodel.io.documents import Record, validated
-from eedmodel.model.errors import InputError, located, numbers, unknown_name
+from eedmodel.io.documents import Record
+from eedmodel.model.errors import InputError, located, numbers
 from eedmodel.model.network import Network, OperatingPoint
 from eedmodel.model.network.declaration import PARTS
 from eedmodel.model.problem import Problem
@@ -61,17 +60,13 @@ class ShuntRecord(_ControlRecord):
     bus: int
 
 
-class _Choices(Record):
+class NetworkChoices(Record):
     taps: list[TapRecord] = []
     shunts: list[ShuntRecord] = []
     dc: bool = False
 
 
-class _Reference(_Choices):
-    file: str
-
-
-class NetworkRecord(_Choices):
+class NetworkRecord(NetworkChoices):
     file: None = None  # resolved before validation; listed so that a misspelling finds it
     base_mva: float = 100.0
     buses: list[BusRecord]
@@ -85,44 +80,6 @@ class NetworkRecord(_Choices):
                 for name, kind in PARTS.items()
             }
         return Network(**parts, base_mva=self.base_mva, dc=self.dc)
-
-
-def with_network_file(
-    document: dict[str, Any], folder: Path | None, as_document: Callable[[Problem], dict[str, Any]]
-) -> dict[str, Any]:
-    """The document with the MATPOWER case that it refers to written into it."""
-    network = document.get("network")
-    if not isinstance(network, dict) or "file" not in network:
-        return document
-    from eedmodel.io.matpower import read_matpower
-
-    with located("network"):
-        file = validated(_Reference, network).file
-        if folder is None:
-            raise InputError("only a case file can refer to another file")
-        if Path(file).suffix.lower() != ".m" or "\0" in file:
-            raise InputError(f"file must name a MATPOWER case that ends in .m, not {file!r}")
-        base = as_document(read_matpower(folder / file.replace("\\", "/")))
-    units = _overlaid(base["units"], document.get("units", []))
-    return base | document | {"units": units, "network": base["network"] | network | {"file": None}}
-
-
-def _overlaid(units: list[dict[str, Any]], additions: Any) -> list[dict[str, Any]]:
-    """The file's units, with the keys that the case gives for them."""
-    if not isinstance(additions, list) or not all(isinstance(unit, dict) for unit in additions):
-        raise InputError("units: should be a list of objects")
-    by_name, seen = {unit["name"]: unit for unit in units}, set()
-    for k, addition in enumerate(additions):
-        name = addition.get("name", f"G{k + 1}")
-        with located(f"units[{k}]"):
-            if not isinstance(name, str) or name not in by_name:
-                raise unknown_name("generator in service", name, by_name)
-            if name in seen:
-                raise InputError(f"{name} appears a second time")
-        seen.add(name)
-        replaced = ("cost", "fuels") if addition.keys() & {"cost", "fuels"} else ()
-        by_name[name] = {k: v for k, v in by_name[name].items() if k not in replaced} | addition
-    return list(by_name.values())
 
 
 class ReadingsRecord(Record):

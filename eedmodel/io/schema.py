@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import fields, is_dataclass
-from pathlib import Path
 from typing import Any
 
 from eedmodel.io.documents import Record, check_format, validated
-from eedmodel.io.network_schema import NetworkRecord, with_network_file
+from eedmodel.io.limits import check_size
+from eedmodel.io.network_schema import NetworkRecord
 from eedmodel.model.constraints import Cap, Rule
 from eedmodel.model.curves import Curve, Fuel, Valve
 from eedmodel.model.errors import InputError, located
@@ -122,10 +122,13 @@ def _named_formula(place: str, steps: Steps) -> Formula:
         return _formula(steps)
 
 
-def from_document(document: Any, folder: Path | None = None) -> Problem:
-    """`folder` is where the document lies, for the files that it refers to."""
+def from_document(document: Any) -> Problem:
     check_format(document, FORMAT)
-    case = validated(CaseRecord, with_network_file(document, folder, to_document))
+    if isinstance(document.get("network"), dict) and document["network"].get("file"):
+        raise InputError("network: only a case file can refer to another file")
+    parts = (document.get("units"), document.get("demand"))
+    check_size(*(len(part) if isinstance(part, list) else 1 for part in parts))
+    case = validated(CaseRecord, document)
     network = case.network.build() if case.network else None
     demand = network.load if network and case.demand is None else case.demand
     if demand is None:

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from eedmodel.io.grid import Sheet
 from eedmodel.io.headers import split_header
 from eedmodel.io.loss_table import part_of
 from eedmodel.io.numerals import is_figure, is_number
-from eedmodel.io.unit_layout import find_header
+from eedmodel.io.unit_header import find_header
 from eedmodel.model.errors import InputError
 
 _NAMES = {
     "units": r"(units?|generators?|gens?|plants?)(data|table)?",
     "demand": r"(hourly|load)?(demands?|loads?)(data|profile|curve)?|pd",
-    "loss": r"(transmission|b|kron)?(loss|losses)(data|matrix|coeff\w*)?|b(matrix|coeff\w*)?",
+    "loss": r"(transmission|line|b|kron)?loss(es)?(data|matrix|coeff\w*)?|b(matrix|coeff\w*)?",
     "settings": r"settings",
 }
 
@@ -51,16 +50,9 @@ def is_loss_part(sheet: Sheet) -> bool:
 
 def _with_loss_parts(matrix: Sheet, sheets: Sequence[Sheet]) -> Sheet:
     """Sheets named B0 and B00 become labelled rows below B."""
-    rows, numbers = list(matrix.rows), list(matrix.row_numbers)
-    for sheet in filter(is_loss_part, sheets):
-        values = filter(is_figure, sheet.cells())
-        rows.append([part_of(sheet.name), *values])
-        numbers.append(numbers[-1] + 1)
-    width = max(map(len, rows))
-    last = matrix.column_numbers[-1]
-    columns = [*matrix.column_numbers, *range(last + 1, last + 1 + width - len(matrix.rows[0]))]
-    padded = [row + [None] * (width - len(row)) for row in rows]
-    return replace(matrix, rows=padded, row_numbers=numbers, column_numbers=columns)
+    parts = filter(is_loss_part, sheets)
+    rows = [[part_of(sheet.name), *filter(is_figure, sheet.cells())] for sheet in parts]
+    return matrix.with_rows([*matrix.rows, *rows])
 
 
 def _listed(sheets: Sequence[Sheet]) -> str:

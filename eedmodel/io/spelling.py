@@ -8,7 +8,7 @@ from types import UnionType
 from typing import Any, Union, get_args, get_origin
 
 from eedmodel.io.documents import Record
-from eedmodel.io.headers import check_megawatts, fold, split_header
+from eedmodel.io.headers import as_ramp, check_megawatts, fold, split_header
 from eedmodel.io.numerals import Notation, is_number, quoted
 from eedmodel.io.zones import parse_zones
 from eedmodel.model.errors import InputError, located
@@ -83,5 +83,7 @@ def _record(given: dict[str, Any], schema: type[Record], notation: Notation) -> 
                 value = parse_zones(value, notation)
         elif name in fields and type(value) is not fields[name].annotation:
             value = _respelt(value, fields[name].annotation, notation)
+        if name in ("ramp_up", "ramp_down"):
+            value = as_ramp(value, split_header(key[:200])[1])
         record[name], written[name] = value, key
     return record

@@ -18,6 +18,8 @@ from eedmodel.io.limits import FILE_BYTES, at_most
 from eedmodel.model.errors import InputError
 
 PathName = str | PathLike[str]
+# Plain forms of the minus signs and spaces that come with text from a PDF or a word processor.
+TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009\u3000", "--    ", "\u200b\ufeff")
 
 _MARKS = (  # UTF-32 first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),

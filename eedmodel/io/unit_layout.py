@@ -1,4 +1,4 @@
-"""Where a unit table's header and units stand, and what each of its columns holds."""
+"""Which rows of a unit table are units, and what each of its columns holds."""
 
 from __future__ import annotations
 
@@ -7,69 +7,42 @@ import math
 import re
 from typing import Any
 
-from eedmodel.io.columns import KNOWN, ORDERS, Letters, Role, one_spelling, parse_order, role_of
+from eedmodel.io.column_groups import with_curves
+from eedmodel.io.columns import KNOWN, ORDERS, Letters, Role, one_spelling, parse_order
 from eedmodel.io.grid import Sheet, as_name, filled, is_caption, is_comment
 from eedmodel.io.headers import VARIES, check_megawatts, is_blank, is_total, without_units
 from eedmodel.io.limits import UNITS, at_most
-from eedmodel.io.numerals import is_number, quoted
+from eedmodel.io.numerals import is_number, quoted, tidy
 from eedmodel.io.text import warn
+from eedmodel.io.unit_header import find_header, heading_role, no_header
 from eedmodel.model.errors import InputError
 
-_HEADER_WITHIN = 50  # rows
-_WIDEST = 2_000
-
-
-def find_header(sheet: Sheet) -> tuple[Sheet, int] | None:
-    """The sheet, turned if its units stand in columns, and the row that heads it."""
-    for turn in (False, True):
-        way = sheet.transposed() if turn else sheet
-        for r, row in enumerate(way.rows[:_HEADER_WITHIN]):
-            roles = {role_of(cell) for cell in row[:_WIDEST] if _is_heading(cell)}
-            if {("p_min",), ("p_max",)} <= roles:
-                return way, r
-    return None
-
-
-def _is_heading(cell: Any) -> bool:
-    return isinstance(cell, str) and len(cell) < 200 and not is_number(cell)
-
-
-def _no_header(sheet: Sheet) -> InputError:
-    def roles(row: list[Any]) -> set[Role | None]:
-        return {role_of(cell) for cell in row[:_WIDEST] if _is_heading(cell)} - {None}
-
-    header = max(sheet.rows[:_HEADER_WITHIN], key=lambda row: len(roles(row)), default=[])
-    missing = [key for key in ("p_min", "p_max") if (key,) not in roles(header)]
-    return InputError(
-        f"has no column {' or '.join(missing)}. A unit table needs a header such as name, p_min, "
-        f"p_max, c0, c1, c2; found {', '.join(map(quoted, filled(header)[:12])) or 'nothing'}"
-    )
+_RESCALED = re.compile(r"\bp\.u\b|\bpu\b|\bper[ -]unit\b|\bkw\b|[x×*] ?10 ?(\^|-\d)", re.I)
 
 
 class Layout:
     """`body` lists the rows of units, and `roles` what each column holds."""
 
     def __init__(self, sheet: Sheet, coefficients: str | None, origin: object) -> None:
-        found = find_header(sheet)
-        if found is None:
-            raise _no_header(sheet)
-        sheet, top = found
-        at_most(len(sheet.rows[top]), _WIDEST, "columns")
-        self.sheet, self.origin = sheet, origin
-        self.headers = ["" if cell is None else as_name(cell) for cell in sheet.rows[top]]
-        self.measures = [without_units(header)[1] for header in self.headers]
-        named = {c: role_of(h) for c, h in enumerate(self.headers) if _is_heading(h) and h}
-        self.roles = one_spelling({c: role for c, role in named.items() if role})
-        self.body = self._body(top)
+        header = find_header(sheet)
+        if header is None:
+            raise no_header(sheet)
+        self.sheet, self.headers, self.origin = header.sheet, header.headings, origin
+        self.measures = [without_units(heading)[1] for heading in self.headers]
+        self.roles = {c: role for c, h in enumerate(self.headers) if (role := heading_role(h))}
+        self.body = self._body(header.rows[-1])
+        self.roles = one_spelling(with_curves(self.roles, header.above, self.measures))
         if ("fuel_p_min",) not in self.roles.values():
             at_most(len(self.body), UNITS, "units")
         if not self.body:
             raise InputError("has a header, but no units below it")
         self._choose_names()
+        self._extend_zones()
         self._refuse_repeats()
         self._place_letters(coefficients)
         self._refuse_repeats()
         self._check_columns()
+        self._check_titles(header.rows[-1])
 
     def place(self, r: int, c: int) -> str:
         return self.sheet.place(r, c, self.headers[c])
@@ -131,9 +104,30 @@ class Layout:
         if not candidates and not self.headers[0] and first and not any(map(is_number, first)):
             self.roles[0] = ("name",)
 
+    def _extend_zones(self) -> None:
+        """One heading may span a column for each zone."""
+
+        def holds_zones(c: int) -> bool:
+            cells = (cell for cell in self._column(c) if not is_blank(cell))
+            return all(re.search(r"\d\D+\d", str(x)[:100]) and not is_number(x) for x in cells)
+
+        for c, header in enumerate(self.headers):
+            follows = not header and self.roles.get(c - 1, ("",))[0] == "zones"
+            if follows and holds_zones(c - 1) and holds_zones(c):
+                self.roles[c] = ("zones", str(c))
+
+    def _check_titles(self, top: int) -> None:
+        for row in self.sheet.rows[:top]:
+            for cell in filled(row):
+                if isinstance(cell, str) and _RESCALED.search(tidy(cell[:1000])):
+                    warn(
+                        f"{self.origin}: {quoted(cell)} speaks of a unit or a factor, but the "
+                        "figures were read as they stand, with power in MW"
+                    )
+
     def _refuse_repeats(self) -> None:
         seen: dict[Role, int] = {}
-        for c, role in self.roles.items():
+        for c, role in sorted(self.roles.items()):
             if (first := seen.setdefault(role, c)) != c:
                 raise InputError(
                     f"the columns {quoted(self.headers[first])} and {quoted(self.headers[c])} "

@@ -7,7 +7,7 @@ from typing import Any
 from eedmodel.io.columns import Role
 from eedmodel.io.documents import parse_json
 from eedmodel.io.grid import Sheet, as_name
-from eedmodel.io.headers import VARIES, is_blank
+from eedmodel.io.headers import VARIES, as_ramp, is_blank
 from eedmodel.io.numerals import quoted
 from eedmodel.io.unit_layout import Layout
 from eedmodel.io.zones import parse_zones
@@ -83,17 +83,31 @@ class _Reader:
         for curve in self.curves:
             if curve[0] == "emissions" and (values := self._curve(r, curve)) is not None:
                 unit.setdefault("emissions", {})[curve[1]] = values
-        for key in ("p0", "ramp_up", "ramp_down"):
-            if not is_blank(self._cell(r, key)):
-                unit[key] = self.layout.number(r, self.at[key,])
+        if not is_blank(self._cell(r, "p0")):
+            unit["p0"] = self.layout.number(r, self.at["p0",])
+        for key in ("ramp_up", "ramp_down"):
+            c = self.at.get((key,), self.at.get(("ramp",)))
+            if c is not None and not is_blank(self.sheet.rows[r][c]):
+                unit[key] = as_ramp(self.layout.number(r, c), self.layout.measures[c])
+        if zones := self._zones(r):
+            unit["zones"] = zones
+        return self._with_extra(r, unit)
+
+    def _zones(self, r: int) -> list[Any]:
+        zones: list[Any] = []
         for role, c in self.at.items():
             cell = self.sheet.rows[r][c]
-            if role[0] == "zones" and cell is not None:
+            if role[0] == "zones":
                 with located(self.layout.place(r, c)):
                     listed = isinstance(cell, list)
-                    zones = cell if listed else parse_zones(cell, self.sheet.notation)
-                unit["zones"] = unit.get("zones", []) + zones
-        return self._with_extra(r, unit)
+                    zones += cell if listed else parse_zones(cell, self.sheet.notation)
+            elif role[0] == "zone_end" and not is_blank(cell):
+                ends = [self.at.get((*role[:2], end)) for end in ("low", "high")]
+                if None in ends:
+                    raise InputError(f"{self.layout.place(r, c)}: the zone's other end is missing")
+                zone = [self.layout.number(r, end) for end in ends if end is not None]
+                zones += [zone] if role[2] == "low" and any(zone) else []
+        return zones
 
     def _with_extra(self, r: int, unit: dict[str, Any]) -> dict[str, Any]:
         if (cell := self._cell(r, "extra")) is None:
