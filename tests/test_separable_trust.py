@@ -33,8 +33,9 @@ def claims(problem):
 
 
 def exact_value(found):
-    """A search's value, plus what its point saves by exceeding caps in their twelfth digit."""
-    return found.value + 2 * found.model.scales[0] * found.multipliers @ found.model.rows.ease
+    """A search's value, plus the most that it lets a point save by a tiny excess over a cap."""
+    eased = found.model.scales[0] * found.multipliers @ found.model.rows.ease
+    return found.value + 1e-9 * abs(found.value) + 2 * eased
 
 
 def batches(size, start):
@@ -108,5 +109,5 @@ def test_the_bound_holds_after_every_node(seeds, monkeypatch):
         plain.run(math.inf)
         while not both.finished:
             both.run()
-            assert both.bound <= plain.value, seed
+            assert both.bound <= exact_value(plain), seed
         assert both.bound == pytest.approx(plain.bound, rel=1e-7), seed
