@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from eedmodel.model.verify import verify as verify
     from eedmodel.studies.audit import check as check
     from eedmodel.studies.comparison import compare as compare
+    from eedmodel.studies.reproduction import reproduce as reproduce
     from eedmodel.studies.tradeoffs import compromise as compromise
     from eedmodel.studies.tradeoffs import front as front
     from eedmodel.studies.tradeoffs import load_compromise as load_compromise
@@ -85,6 +86,7 @@ _HOMES = {
     "payoff": "studies.tradeoffs",
     "price_penalty": "studies.tradeoffs",
     "register_solver": "algorithms.registry",
+    "reproduce": "studies.reproduction",
     "solve": "algorithms.run",
     "solve_sequential": "studies.tradeoffs",
     "solvers": "algorithms.registry",
