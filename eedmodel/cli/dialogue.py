@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from eedmodel.cli.output import show_facts
-from eedmodel.cli.tradeoff_options import check_destinations, parse_goals, show_section
+from eedmodel.cli.output import check_destinations, show_facts, show_section
+from eedmodel.cli.tradeoff_options import parse_goals
 from eedmodel.cli.values import parse_numbers
 from eedmodel.model.errors import InputError, unknown_name
 from eedmodel.report.summaries import result_sections

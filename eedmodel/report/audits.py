@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from eedmodel.report.figures import figure
-from eedmodel.report.summaries import Section, labelled, violations_section
-from eedmodel.report.tradeoffs import Report
+from eedmodel.report.summaries import Report, Section, labelled, violations_section
 
 if TYPE_CHECKING:
     from eedmodel.studies.audit.findings import Audit

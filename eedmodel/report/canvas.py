@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from eedmodel.io.text import PathName, replacing
 from eedmodel.model.errors import InputError
+from eedmodel.model.problem import Problem
 from eedmodel.report.terminal import plain
 
 DPI = 150
@@ -62,3 +66,26 @@ def finished(figure: Figure, path: PathName | None) -> Figure:
         with replacing(path) as draft:
             figure.savefig(draft, format=kind, dpi=DPI)
     return figure
+
+
+def titled(problem: Problem, what: str) -> str:
+    return f"{literal(problem.name, 36)}: {what}" if problem.name else what
+
+
+def new_panels(count: int, title: str) -> tuple[Figure, list[Any]]:
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure = new_figure(max(7.0, 4.8 * columns), 1.2 + 3.7 * rows, title)
+    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for axes in panels:
+        axes.grid(alpha=0.3)
+        axes.ticklabel_format(useOffset=False, scilimits=(-5, 9))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+        axes.margins(0.07)
+    return figure, panels
+
+
+def legend_below(figure: Figure, entries: dict[str, Any]) -> None:
+    widths = np.cumsum(sorted((len(label) + 9 for label in entries), reverse=True))
+    columns = max(1, int((widths < 13 * figure.get_figwidth()).sum()))
+    add_legend(figure, list(entries.items()), loc="outside lower center", ncols=columns)

@@ -9,7 +9,7 @@ from typing import Any
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result
 from eedmodel.report.figures import figure
-from eedmodel.report.summaries import Section, problem_facts, result_facts, result_sections
+from eedmodel.report.summaries import Report, Section, problem_facts, result_facts, result_sections
 
 MOST_ROWS, MOST_COLUMNS = 50, 30
 
@@ -26,6 +26,10 @@ def section_html(section: Section) -> str:
         title += f", the start of {len(rows)} rows and {len(header)} columns"
     body = "".join(_row("td", row) for row in rows[:MOST_ROWS])
     return _table(f"<caption>{escape(title)}</caption>{_row('th', header)}{body}")
+
+
+def report_html(report: Report) -> str:
+    return facts_html(report.facts) + "".join(map(section_html, report.sections))
 
 
 def _table(content: str) -> str:
@@ -46,4 +50,4 @@ def problem_html(problem: Problem) -> str:
 
 
 def result_html(result: Result) -> str:
-    return facts_html(result_facts(result)) + "".join(map(section_html, result_sections(result)))
+    return report_html(Report(result_facts(result), list(result_sections(result))))

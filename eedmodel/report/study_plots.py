@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 
 from eedmodel.model.frozen import Array
 from eedmodel.model.result import DEFAULT_GAP
-from eedmodel.report.canvas import literal, new_figure
-from eedmodel.report.plots import _legend_below, _panels
+from eedmodel.report.canvas import legend_below, literal, new_figure, new_panels
 from eedmodel.report.summaries import labelled
 from eedmodel.studies.comparison.scoring import Yardstick, shortfall
 
@@ -73,7 +72,7 @@ def _convergence(case: Case, cells: Cells, reference: float, label: str) -> Figu
     axes.set(xlabel="evaluations", ylabel=label, xlim=(0, last))
     _scale_gaps(axes.yaxis, axes.set_yscale, axes.set_ylim)
     axes.grid(alpha=0.3)
-    _legend_below(figure, entries)
+    legend_below(figure, entries)
     return figure
 
 
@@ -125,7 +124,7 @@ def _boxes(case: Case, cells: Cells, column: str, label: str) -> Figure:
 
 def _fronts(case: Case, cells: Cells, yardstick: Yardstick, names: Sequence[str]) -> Figure:
     pairs = list(combinations(range(len(names)), 2))
-    figure, panels = _panels(len(pairs), _title(case, "fronts"))
+    figure, panels = new_panels(len(pairs), _title(case, "fronts"))
     drawn: list[tuple[str, Any, dict[str, Any]]] = [
         (yardstick.kind, yardstick.front, {"color": "0.75", "marker": "o", "markersize": 7})
     ]
@@ -139,5 +138,5 @@ def _fronts(case: Case, cells: Cells, yardstick: Yardstick, names: Sequence[str]
         axes.set_ylabel(literal(labelled(case.problem, names[y])))
         for label, points, style in drawn:
             (entries[label],) = axes.plot(points[:, x], points[:, y], linestyle="", **style)
-    _legend_below(figure, entries)
+    legend_below(figure, entries)
     return figure

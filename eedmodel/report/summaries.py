@@ -28,6 +28,11 @@ class Section(NamedTuple):
     rows: Sequence[Sequence[Any]]
 
 
+class Report(NamedTuple):
+    facts: list[tuple[str, str]]
+    sections: list[Section]
+
+
 def labelled(problem: Problem, objective: str) -> str:
     """An objective's name with its unit, such as `NOx (lb)`."""
     unit = problem.unit_of(objective)

@@ -3,26 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from eedmodel.report.figures import figure
-from eedmodel.report.notebook import facts_html, section_html
-from eedmodel.report.summaries import Section, labelled, result_facts, result_sections
+from eedmodel.report.summaries import Report, Section, labelled, result_facts, result_sections
 
 if TYPE_CHECKING:
     from eedmodel.studies.tradeoffs.compromises import Compromise
     from eedmodel.studies.tradeoffs.corners import Payoff
     from eedmodel.studies.tradeoffs.fronts import Front
     from eedmodel.studies.tradeoffs.sequential import SequentialResult
-
-
-class Report(NamedTuple):
-    facts: list[tuple[str, str]]
-    sections: list[Section]
-
-
-def as_html(report: Report) -> str:
-    return facts_html(report.facts) + "".join(map(section_html, report.sections))
 
 
 def _present(facts: dict[str, Any]) -> list[tuple[str, str]]:

@@ -6,10 +6,9 @@ from typer import Option
 
 import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions, Minimize
-from eedmodel.cli.output import AsJson, finish, show_facts, show_json
+from eedmodel.cli.output import AsJson, finish, show_json, show_report
 from eedmodel.cli.values import parse_pairs
 from eedmodel.io.text import code_page
-from eedmodel.report.terminal import show_table
 
 
 def check(
@@ -42,8 +41,5 @@ def check(
     if as_json:
         show_json(audit.to_dict())
     else:
-        facts, sections = audit_report(audit)
-        show_facts(facts)
-        for title, header, rows in sections:
-            show_table(header, rows, title=title, prose=True)
+        show_report(audit_report(audit))
     finish(audit.passed)

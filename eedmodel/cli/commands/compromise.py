@@ -9,15 +9,9 @@ from typer import Argument, Option
 
 import eedmodel as eed
 from eedmodel.cli.case_options import CaseOptions
-from eedmodel.cli.output import AsJson, finish, show_json
+from eedmodel.cli.output import AsJson, check_destinations, finish, show_json, show_report
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import (
-    Objectives,
-    check_destinations,
-    parse_goals,
-    show_report,
-    solver_settings,
-)
+from eedmodel.cli.tradeoff_options import Objectives, parse_goals, solver_settings
 from eedmodel.cli.values import parse_numbers
 from eedmodel.model.errors import InputError
 from eedmodel.report.terminal import progress_bar

@@ -7,14 +7,9 @@ from typer import Option
 
 import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions
-from eedmodel.cli.output import AsJson, finish, show_json
+from eedmodel.cli.output import AsJson, check_destinations, finish, show_json, show_report
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import (
-    Objectives,
-    check_destinations,
-    show_report,
-    solver_settings,
-)
+from eedmodel.cli.tradeoff_options import Objectives, solver_settings
 from eedmodel.model.errors import InputError
 from eedmodel.report.terminal import progress_bar
 

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions
-from eedmodel.cli.output import AsJson, finish, show_json
+from eedmodel.cli.output import AsJson, finish, show_json, show_report
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import Objectives, show_report, solver_settings
+from eedmodel.cli.tradeoff_options import Objectives, solver_settings
 from eedmodel.report.terminal import progress_bar
 
 

@@ -7,9 +7,16 @@ from typer import Option
 
 import eedmodel as eed
 from eedmodel.cli.case_options import Case, CaseOptions, Minimize
-from eedmodel.cli.output import AsJson, finish, show_json, show_result
+from eedmodel.cli.output import (
+    AsJson,
+    check_destinations,
+    finish,
+    show_json,
+    show_result,
+    show_section,
+)
 from eedmodel.cli.solver_options import SolverOptions
-from eedmodel.cli.tradeoff_options import check_destinations, show_section, solver_settings
+from eedmodel.cli.tradeoff_options import solver_settings
 from eedmodel.model.errors import InputError, unknown_name
 from eedmodel.report.terminal import progress_bar
 

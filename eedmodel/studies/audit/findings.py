@@ -71,9 +71,9 @@ class Audit:
 
     def _repr_html_(self) -> str:
         from eedmodel.report.audits import audit_report
-        from eedmodel.report.tradeoffs import as_html
+        from eedmodel.report.notebook import report_html
 
-        return as_html(audit_report(self))
+        return report_html(audit_report(self))
 
 
 def check(

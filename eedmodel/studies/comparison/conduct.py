@@ -25,7 +25,7 @@ from eedmodel.studies.comparison.plan import (
 )
 from eedmodel.studies.comparison.processes import run_locally
 from eedmodel.studies.comparison.study import Study
-from eedmodel.studies.comparison.work import Outcome
+from eedmodel.studies.comparison.work import KEPT, Outcome
 from eedmodel.studies.tradeoffs.solving import Progress, chosen_objectives
 
 
@@ -144,7 +144,6 @@ def _conduct(
 
 def _slim(record: Outcome) -> Outcome:
     """What the tables and plots need. Dispatches stay on disk."""
-    keys = ("status", "value", "lower_bound", "objectives", "max_violation", "evaluations")
-    kept = {key: record.get(key) for key in (*keys, "seconds", "message")}
+    kept = {key: record.get(key) for key in (*KEPT, "seconds", "message")}
     kept["other_versions"] = record.get("worker_versions", versions()) != versions()
     return kept | {key: np.array(record.get(key, ()), dtype=float) for key in ("history", "front")}

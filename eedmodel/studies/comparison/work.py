@@ -21,13 +21,14 @@ from eedmodel.model.errors import InputError
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import json_ready
 from eedmodel.studies.comparison.plan import YARDSTICK, Job, versions
-from eedmodel.studies.tradeoffs.fronts import _evolved, _thinned, front
+from eedmodel.studies.tradeoffs.fronts import front
+from eedmodel.studies.tradeoffs.points import efficient, thinned, totals
 from eedmodel.studies.tradeoffs.solving import Series
-from eedmodel.studies.tradeoffs.sweeps import efficient, totals
+from eedmodel.studies.tradeoffs.sweeps import evolved
 
 FRONT_POINTS = 50  # for every entrant alike, since more points alone raise the hypervolume
 Outcome = dict[str, Any]
-_KEPT = ("status", "value", "lower_bound", "objectives", "max_violation", "evaluations")
+KEPT = ("status", "value", "lower_bound", "objectives", "max_violation", "evaluations")
 _one_at_a_time = threading.Lock()  # Pyomo and the global generators are shared between threads
 
 
@@ -105,7 +106,7 @@ def _single(problem: Problem, order: Order) -> Outcome:
     run = Run(order.solver, seed=order.seed or 0, **limits).with_options(order.parameters)
     result = run(problem, explain=False)
     history = [pair for pair in result.history if np.isfinite(pair[1])]
-    kept = {key: getattr(result, key) for key in (*_KEPT, "message", "interrupted")}
+    kept = {key: getattr(result, key) for key in (*KEPT, "message", "interrupted")}
     return kept | {"history": history, "dispatch": result.outputs}
 
 
@@ -119,7 +120,7 @@ def _front(problem: Problem, order: Order) -> Outcome:
         spent, interrupted = swept.evaluations, swept.interrupted
     else:
         series = Series(order.solver, keywords)
-        points = _thinned(efficient(_evolved(problem, names, series), names), names, FRONT_POINTS)
+        points = thinned(efficient(evolved(problem, names, series), names), names, FRONT_POINTS)
         status, message = ("feasible", "") if points else ("unknown", "no feasible point was found")
         spent, interrupted = series.evaluations, series.interrupted
     found = {"front": totals(points, names), "evaluations": spent}

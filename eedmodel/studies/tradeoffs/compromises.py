@@ -237,7 +237,7 @@ class Compromise:
 
     def plot(self, path: PathName | None = None, *, front: Front | None = None) -> Figure:
         """The steps among the objectives, and satisfaction against the first objective."""
-        from eedmodel.report.plots import plot_compromise
+        from eedmodel.report.tradeoff_plots import plot_compromise
 
         return plot_compromise(self, path, front)
 
@@ -250,9 +250,10 @@ class Compromise:
         return f"<Compromise {head}: {', '.join(facts) or self.result.message}>"
 
     def _repr_html_(self) -> str:
-        from eedmodel.report.tradeoffs import as_html, compromise_report
+        from eedmodel.report.notebook import report_html
+        from eedmodel.report.tradeoffs import compromise_report
 
-        return as_html(compromise_report(self))
+        return report_html(compromise_report(self))
 
 
 def compromise(

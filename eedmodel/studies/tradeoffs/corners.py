@@ -12,13 +12,13 @@ from eedmodel.formulations.scalarisations import capped
 from eedmodel.formulations.structure import Structure
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result, Status
+from eedmodel.studies.tradeoffs.points import RESOLUTION
 from eedmodel.studies.tradeoffs.solving import Progress, Series, chosen_objectives
 
 if TYPE_CHECKING:
     import pandas as pd
 
 AUGMENTATION = 1e-4  # the weight of a tie-breaking objective, all being scaled to their spans
-RESOLUTION = 1e-8  # totals closer than this, relatively, count as equal
 _TIE_SLACK = 1e-11  # room for rounding in a cap that holds an objective at its least
 _TIE_GAP = 1e-5  # as a share of the spans
 
@@ -110,9 +110,10 @@ class Payoff:
         return f"<Payoff {self.status}: {', '.join(spans) or self.message}>"
 
     def _repr_html_(self) -> str:
-        from eedmodel.report.tradeoffs import as_html, payoff_report
+        from eedmodel.report.notebook import report_html
+        from eedmodel.report.tradeoffs import payoff_report
 
-        return as_html(payoff_report(self))
+        return report_html(payoff_report(self))
 
 
 def payoff(

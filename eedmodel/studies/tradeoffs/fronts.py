@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eedmodel.algorithms.screening import obvious_cause
 from eedmodel.io.text import PathName
 from eedmodel.model.errors import InputError, unknown_name, whole
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
-from eedmodel.model.result import Result, Status, judge
+from eedmodel.model.result import Result, Status
 from eedmodel.studies.tradeoffs import indicators
 from eedmodel.studies.tradeoffs.corners import find_corners, joint_status
+from eedmodel.studies.tradeoffs.points import efficient, thinned, totals
 from eedmodel.studies.tradeoffs.solving import Progress, Series, chosen_objectives
-from eedmodel.studies.tradeoffs.sweeps import efficient, epsilon_sweep, totals, weighted_sweep
+from eedmodel.studies.tradeoffs.sweeps import epsilon_sweep, evolved, weighted_sweep
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,7 +140,7 @@ class Front:
 
     def plot(self, path: PathName | None = None, *, reference: Front | None = None) -> Figure:
         """The front with its best compromise, over `reference` if given."""
-        from eedmodel.report.plots import plot_front
+        from eedmodel.report.tradeoff_plots import plot_front
 
         if reference is not None:
             self._values_of(reference)
@@ -149,7 +148,7 @@ class Front:
 
     def plot_satisfaction(self, path: PathName | None = None) -> Figure:
         """Each objective's membership against the first objective."""
-        from eedmodel.report.plots import plot_satisfaction
+        from eedmodel.report.tradeoff_plots import plot_satisfaction
 
         return plot_satisfaction(self, path)
 
@@ -159,9 +158,10 @@ class Front:
         return f"<Front {self.status} by {self.method}: {summary}>"
 
     def _repr_html_(self) -> str:
-        from eedmodel.report.tradeoffs import as_html, front_report
+        from eedmodel.report.notebook import report_html
+        from eedmodel.report.tradeoffs import front_report
 
-        return as_html(front_report(self))
+        return report_html(front_report(self))
 
 
 def front(
@@ -189,10 +189,10 @@ def front(
         if solver not in ("auto", method):
             raise InputError(f"method {method} is its own solver, and cannot use {solver}")
         series = Series(method, {_POPULATION_SIZES[method]: count, **settings})
-        found, notes = _evolved(problem, names, series), []
+        found, notes = evolved(problem, names, series), []
     else:
         raise unknown_name("method", method, [*_SWEEPS, *_POPULATION_SIZES])
-    kept = _thinned(efficient(found, names), names, count)
+    kept = thinned(efficient(found, names), names, count)
     if not kept:
         notes = [found[0].message if found else "no feasible point was found"]
     elif series.interrupted:
@@ -243,33 +243,3 @@ def _swept(
     if failures := sum(result.status == "unknown" for result in found):
         notes.append(f"{failures} solves found no feasible point and proved nothing")
     return found, notes
-
-
-def _evolved(problem: Problem, names: Sequence[str], series: Series) -> list[Result]:
-    run = series.run
-    if obvious_cause(problem) or run.solver.declines(problem.anonymous):
-        return [series.solve(problem)]  # which gives the cause or the refusal
-    settings = replace(run.settings, deadline=time.monotonic() + run.time_limit)
-    try:
-        answers = run.solver.front(problem.anonymous, names, settings)  # type: ignore[attr-defined]
-    except KeyboardInterrupt:
-        series.interrupted = True
-        return []
-    series.interrupted = any(answer.interrupted for answer in answers)
-    series.evaluations = max((answer.evaluations or 0 for answer in answers), default=None)
-    task, seconds = problem.minimize(names[0]), series.seconds
-    claims = (replace(answer, lower_bound=None, infeasible=False) for answer in answers)
-    return [judge(task, a, solver=run.name, seed=settings.seed, seconds=seconds) for a in claims]
-
-
-def _thinned(points: list[Result], names: Sequence[str], count: int) -> list[Result]:
-    """A population may hold more points than were asked for: keep the ends, then the farthest."""
-    if len(points) <= count:
-        return points
-    values = totals(points, names)
-    places = indicators.scaled(values, values.min(axis=0), values.max(axis=0))
-    apart = np.linalg.norm(places[:, None] - places, axis=-1)
-    kept = set(values.argmin(axis=0).tolist())
-    while len(kept) < count:
-        kept.add(int(apart[list(kept)].min(axis=0).argmax()))
-    return [points[index] for index in sorted(kept)]

@@ -12,7 +12,7 @@ from eedmodel.model.curves import expect
 from eedmodel.model.errors import InputError, located, number, numbers, unknown_name
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result
-from eedmodel.studies.tradeoffs.corners import RESOLUTION
+from eedmodel.studies.tradeoffs.points import RESOLUTION
 
 METHODS = ("fuzzy", "ica")
 OPERATORS = ("product", "min")

@@ -1,37 +1,27 @@
-"""The series of solves behind a front. Each sweep yields what it finds, feasible or not."""
+"""The solves behind a front. Each method gives what it finds, feasible or not."""
 
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
+from eedmodel.algorithms.screening import obvious_cause
 from eedmodel.formulations.scalarisations import capped
-from eedmodel.model.frozen import Array
-from eedmodel.model.result import Result
+from eedmodel.model.problem import Problem
+from eedmodel.model.result import Result, judge
 from eedmodel.model.tables import TOLERANCE
-from eedmodel.studies.tradeoffs.corners import AUGMENTATION, RESOLUTION, Payoff
-from eedmodel.studies.tradeoffs.indicators import undominated
+from eedmodel.studies.tradeoffs.corners import AUGMENTATION, Payoff
+from eedmodel.studies.tradeoffs.points import efficient, totals, with_point
 from eedmodel.studies.tradeoffs.solving import Series
 from eedmodel.studies.tradeoffs.weights import scaled_sum
 
 SOLVES_PER_POINT = 3  # at most, where gaps and infeasible caps give no new point
-
-
-def totals(results: Sequence[Result], names: Sequence[str]) -> Array:
-    rows = [[result.objectives[name] for name in names] for result in results]
-    return np.array(rows, dtype=float).reshape(-1, len(names))
-
-
-def efficient(results: Sequence[Result], names: Sequence[str]) -> list[Result]:
-    """The feasible results that are neither dominated nor repeated, by rising first objective."""
-    found = [result for result in results if result.feasible]
-    values = totals(found, names)
-    tolerance = RESOLUTION * np.abs(values).max(axis=0, initial=0.0)
-    return [found[index] for index in undominated(values, tolerance)]
 
 
 def weighted_sweep(table: Payoff, count: int, series: Series) -> Iterator[Result]:
@@ -103,20 +93,8 @@ def _sweep_of_two(table: Payoff, count: int, series: Series) -> Iterator[Result]
         found = _under_caps(table, {names[1]: limit}, stretch.above, series)
         reached = found.objectives[names[1]] if found.feasible else limit
         tried[max(limit, reached)] = found.status in ("optimal", "infeasible")
-        points = _with_point(points, found, names)
+        points = with_point(points, found, names)
         yield found
-
-
-def _with_point(points: list[Result], found: Result, names: Sequence[str]) -> list[Result]:
-    if not found.feasible:
-        return points
-    values, new = totals(points, names), totals([found], names)
-    tolerance = RESOLUTION * np.abs(values).max(axis=0)
-    if (values <= new + tolerance).all(axis=1).any():
-        return points
-    beaten = (new <= values + tolerance).all(axis=1)
-    kept = [point for point, lost in zip(points, beaten, strict=True) if not lost]
-    return sorted([*kept, found], key=lambda point: point.objectives[names[0]])
 
 
 def _stretches(
@@ -172,5 +150,23 @@ def _sweep_of_many(table: Payoff, count: int, series: Series) -> Iterator[Result
         floor = totals([found], others)[0] if found.feasible else np.full(len(others), -np.inf)
         floors = np.vstack([floors, np.minimum(floor, limits)])
         ceilings = np.vstack([ceilings, limits])
-        points = _with_point(points, found, names)
+        points = with_point(points, found, names)
         yield found
+
+
+def evolved(problem: Problem, names: Sequence[str], series: Series) -> list[Result]:
+    """The verified points of one run of a multi-objective heuristic."""
+    run = series.run
+    if obvious_cause(problem) or run.solver.declines(problem.anonymous):
+        return [series.solve(problem)]  # which gives the cause or the refusal
+    settings = replace(run.settings, deadline=time.monotonic() + run.time_limit)
+    try:
+        answers = run.solver.front(problem.anonymous, names, settings)  # type: ignore[attr-defined]
+    except KeyboardInterrupt:
+        series.interrupted = True
+        return []
+    series.interrupted = any(answer.interrupted for answer in answers)
+    series.evaluations = max((answer.evaluations or 0 for answer in answers), default=None)
+    task, seconds = problem.minimize(names[0]), series.seconds
+    claims = (replace(answer, lower_bound=None, infeasible=False) for answer in answers)
+    return [judge(task, a, solver=run.name, seed=settings.seed, seconds=seconds) for a in claims]
