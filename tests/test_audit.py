@@ -166,3 +166,12 @@ def test_bad_input_to_check_is_named(cli, arguments, words):
     ran = cli("check", "gaing-6", *arguments)
     assert ran.code == 2
     assert words in ran.err
+
+
+@pytest.mark.parametrize(("mark", "cost"), [("comma", 1.25), ("point", 1250)])
+def test_the_decimal_mark_reaches_a_dispatch_file(cli, tmp_path, mark, cost):
+    case, table = tmp_path / "case.json", tmp_path / "dispatch.csv"
+    eed.Problem([eed.Unit(name, 0, 2000, eed.Curve(c1=1)) for name in "AB"], 1250).save(case)
+    table.write_text("A;B\n1,250;0\n")
+    ran = cli("check", case, "--dispatch", table, "--decimal", mark, "--json")
+    assert (ran.json["objectives"], ran.json["feasible"]) == ({"cost": cost}, mark == "point")

@@ -17,6 +17,8 @@ from scipy import stats
 
 import eedmodel as eed
 from eedmodel.algorithms import registry
+from eedmodel.report.markup import latex_table
+from eedmodel.report.summaries import Section
 from eedmodel.studies.comparison import statistics
 from eedmodel.studies.comparison.scoring import yardstick_of
 
@@ -187,3 +189,24 @@ def test_friedman_agrees_with_scipy(seed):
     table = np.random.default_rng(seed).integers(0, 4, (6, 4))
     expected = stats.friedmanchisquare(*table.T).pvalue
     assert statistics.friedman(stats.rankdata(table, axis=1)) == pytest.approx(expected)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+@pytest.mark.parametrize("size", ["10pt", "11pt", "12pt"])
+def test_latex_tables_fit_an_article(tmp_path, size):
+    header = ["solver", "feasible", "best", "mean", "worst", "std", "gap %"]
+    header += ["success %", "evaluations", "seconds"]
+    figures = ["30/30", *["17963.829"] * 3, "55.1", "0.6512", "100", "12345", "0.123"]
+    large = ["100/100", *["12466860.00"] * 3, "1.23e-05", "12.3456", "100", "200000", "123.456"]
+    label = "psom2 pop_size=100 constriction=True scale=0.25"
+    pairs = ["solver", "other", "measure", "test", "effect", "p", "Holm p", "better"]
+    pair = [label, label, "hypervolume", "rank-sum", "0.50", "1.2e-11", "1.2e-10", label]
+    sections = [(header, ["psom2", *figures]), (header, [label, *large]), (pairs, pair)]
+    tables = [latex_table(Section("title", head, [row]), "caption") for head, row in sections]
+    assert "continued" not in tables[0]
+    assert all(figure in tables[1] for figure in large)
+    start = rf"\documentclass[{size}]{{article}}\usepackage{{booktabs,longtable}}\begin{{document}}"
+    (tmp_path / "paper.tex").write_text("\n\n".join([start, *tables, r"\end{document}"]))
+    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
+    ran = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert b"Overfull" not in ran.stdout

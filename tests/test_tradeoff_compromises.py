@@ -238,3 +238,14 @@ def test_a_spoilt_file_is_refused(dey, tmp_path, spoil, message):
 def test_bad_requests_are_refused(dey, keywords, message):
     with pytest.raises(eed.InputError, match=message):
         eed.compromise(dey, **keywords)
+
+
+def test_dust_beside_a_total_of_zero_is_no_conflict():
+    units = [
+        eed.Unit(name, 0, 100, eed.Curve(0, cost, 0.01), emissions={"NOx": nox})
+        for name, cost, nox in (("A", 10, eed.Curve()), ("B", 30, eed.Curve(0, 1, 0.01)))
+    ]
+    session = eed.compromise(eed.Problem(units, 80), operator="min", solver="ipopt")
+    assert session.goal["NOx"] == pytest.approx((0, 1), abs=1e-8)
+    assert session.satisfaction == pytest.approx({"cost": 1, "NOx": 1})
+    assert session.status == "optimal"

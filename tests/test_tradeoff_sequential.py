@@ -77,3 +77,8 @@ def test_the_rule_never_beats_the_joint_optimum_nor_denies_a_feasible_problem(se
         assert result.rule_cost >= -1e-7 * result.value
     else:
         assert (result.status, "dead end" in result.message) == ("unknown", True)
+
+
+def test_over_one_interval_the_rule_costs_nothing():
+    result = eed.solve_sequential(eed.load("dey-3").subject_to(eed.Cap("NOx", 655)))
+    assert result.message == "by the sequential rule, cost equals the joint optimum"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eedmodel.model.errors import InputError
-from eedmodel.report.terminal import say, show_table
+from eedmodel.report.terminal import discard_output, say, show_table
 
 if TYPE_CHECKING:
     from eedmodel.model.result import Result
@@ -23,7 +25,10 @@ NO_ANSWER = 1
 def show_json(document: Any) -> None:
     from eedmodel.model.result import json_ready
 
-    print(json.dumps(json_ready(document), allow_nan=False))
+    try:
+        print(json.dumps(json_ready(document), allow_nan=False), flush=True)
+    except BrokenPipeError:
+        discard_output(sys.stdout)
 
 
 def show_facts(facts: Iterable[tuple[str, str]]) -> None:
@@ -60,6 +65,8 @@ def check_destinations(out: Path | None, *plots: Path | None) -> None:
         if not usable:
             cause = "it is a folder" if path.is_dir() else "its folder does not exist"
             raise InputError(f"{path}: cannot be written: {cause}")
+        if not path.exists() and not os.access(path.parent, os.W_OK):
+            raise InputError(f"{path}: cannot be written: its folder is read-only")
     for path in filter(None, plots):
         from eedmodel.report.canvas import picture_format
 

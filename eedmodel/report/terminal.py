@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 from rich import box
 from rich.cells import cell_len
@@ -14,7 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from eedmodel.report.figures import figure
+from eedmodel.report.figures import column_groups, figure
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _GAP = 3  # between columns
@@ -24,8 +26,19 @@ def plain(text: object) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
+def discard_output(stream: IO[str]) -> None:
+    """After `| head` has left, a command still has its files to write and its status to give."""
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        discard_output(self.file)
+
+
 def console(*, stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def say(text: object = "", *, style: str = "", stderr: bool = False) -> None:
@@ -48,7 +61,7 @@ def show_table(
     say()
     if title:
         say(title, style="bold")
-    for group in _column_groups(widths, screen.width):
+    for group in column_groups(widths, screen.width + _GAP):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for k in group:
             numeric = all(_looks_numeric(row[k]) for row in cells[1:])
@@ -64,15 +77,6 @@ def show_table(
 
 def _looks_numeric(text: str) -> bool:
     return not text or re.fullmatch(r"[-+]?(inf|[\d.]*(e[-+]?\d+)?)%?", text) is not None
-
-
-def _column_groups(widths: Sequence[int], room: int) -> list[list[int]]:
-    groups = [[0]]
-    for k in range(1, len(widths)):
-        if len(groups[-1]) > 1 and sum(widths[j] for j in groups[-1]) + widths[k] > room + _GAP:
-            groups.append([0])
-        groups[-1].append(k)
-    return groups
 
 
 @contextmanager

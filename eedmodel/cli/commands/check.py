@@ -37,7 +37,14 @@ def check(
 
     problem, claims = changes.load(case, minimize), parse_pairs(claim, "--claim")
     with code_page(changes.encoding):
-        audit = eed.check(problem, dispatch, claims, decimals=decimals, time_limit=time_limit)
+        audit = eed.check(
+            problem,
+            dispatch,
+            claims,
+            decimals=decimals,
+            decimal=changes.decimal,
+            time_limit=time_limit,
+        )
     if as_json:
         show_json(audit.to_dict())
     else:

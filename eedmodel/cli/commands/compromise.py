@@ -98,5 +98,6 @@ def _resumed(path: Path, method: str | None, wishes: dict[str, Any], improve: li
     if any(wishes.values()):
         session.revise(**wishes)
     for name in improve:
-        session.improve(name)
+        if session.improve(name).interrupted:
+            break
     return session

@@ -25,10 +25,10 @@ NEGLIGIBLE = 1e-9  # MW: the digits of a float that nobody rounded
 
 
 def given_dispatch(
-    problem: Problem, dispatch: Any, decimals: int | None
+    problem: Problem, dispatch: Any, decimals: int | None, decimal: str | None
 ) -> tuple[GivenDispatch, list[str]]:
     """The dispatch with the allowance of each output, and how that allowance came about."""
-    given = _read(problem, dispatch)
+    given = _read(problem, dispatch, decimal)
     if decimals is not None:
         half = 0.5 * 10.0 ** -min(whole(decimals, "decimals"), 99)
         note = f"outputs are taken as rounded to {decimals} decimals: ±{half:g} MW each"
@@ -52,7 +52,7 @@ def given_dispatch(
     return replace(given, rounding=read_only(rounding)), notes
 
 
-def _read(problem: Problem, dispatch: Any) -> GivenDispatch:
+def _read(problem: Problem, dispatch: Any, decimal: str | None) -> GivenDispatch:
     if isinstance(dispatch, Result):
         if dispatch.outputs is None:
             raise InputError(f"the result holds no dispatch: its status is {dispatch.status}")
@@ -62,7 +62,7 @@ def _read(problem: Problem, dispatch: Any) -> GivenDispatch:
             outputs, 0 * outputs, dispatch._point() if same_order else Answer(outputs)
         )
     if isinstance(dispatch, PathLike) or (isinstance(dispatch, str) and _is_file_name(dispatch)):
-        return read_dispatch(dispatch, problem)
+        return read_dispatch(dispatch, problem, decimal)
     if isinstance(dispatch, str):
         with located("dispatch"):
             return parse_dispatch(dispatch, problem)

@@ -82,12 +82,14 @@ def check(
     claims: Mapping[str, float | str] | None = None,
     *,
     decimals: int | None = None,
+    decimal: str | None = None,
     time_limit: float | None = None,
 ) -> Audit:
     """Audit a dispatch, claimed totals, or both, allowing for the rounding of the digits given.
 
     `dispatch` is numbers, text, a file or a `Result`. `decimals` says to how many its outputs were
-    rounded, in place of the digits seen. Each bound is sought for `time_limit` seconds (10).
+    rounded, in place of the digits seen. `decimal` is a file's decimal mark, `point` or `comma`,
+    where that is unclear. Each bound is sought for `time_limit` seconds (10).
     """
     check_is_problem(problem)
     claimed = given_claims(problem, claims)
@@ -96,7 +98,7 @@ def check(
     run = Run("auto", time_limit=BOUND_SECONDS if time_limit is None else time_limit)
     audit, totals = Audit(problem=problem), {}
     if dispatch is not None:
-        given, notes = given_dispatch(problem, dispatch, decimals)
+        given, notes = given_dispatch(problem, dispatch, decimals, decimal)
         with np.errstate(all="ignore"):
             audit = _examined(problem, given)
             for name in claimed:

@@ -8,12 +8,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from eedmodel.io.documents import check_format
 from eedmodel.io.text import PathName, warn
 from eedmodel.model.errors import InputError, located
 from eedmodel.studies.comparison.plan import digest
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT = 1
 LOG = "runs.jsonl"
@@ -62,14 +65,7 @@ class Journal:
             self._file.truncate(0)
             self._write(_HEADER)
             return
-        with located(self.path):
-            try:
-                header = json.loads(first)
-            except (ValueError, RecursionError):
-                header = None
-            if not isinstance(header, dict) or header.get("kind") != "study":
-                raise InputError("is not the log of a study; choose another folder")
-            check_format(header, FORMAT, "study")
+        _check_header(self.path, first)
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Read these before adding any: a last line that a kill tore is cut off on the way."""
@@ -88,8 +84,7 @@ class Journal:
                     yield record
                 if not line.endswith(b"\n"):
                     break
-        if damaged:
-            warn(f"{self.path}: damaged and not used: line {', '.join(damaged[:10])}")
+        _warn_of_damage(self.path, damaged)
 
     def add(self, record: dict[str, Any]) -> None:
         record = {"format": FORMAT, **record}
@@ -106,6 +101,47 @@ class Journal:
         self._file.close()
 
 
+def load_runs(folder: PathName) -> pd.DataFrame:
+    """Every record in a study's folder, whole and in the order stored, whichever release wrote it.
+
+    The folder is only read, so a study may still be running in it.
+    """
+    import pandas as pd
+
+    path, records, damaged = Path(folder) / LOG, [], []
+    try:
+        with path.open("rb") as lines:
+            _check_header(path, lines.readline(4096))
+            for number, line in enumerate(lines, start=2):
+                if record := _intact(line):
+                    records.append(record)
+                elif line.endswith(b"\n") and line.strip():
+                    damaged.append(str(number))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    _warn_of_damage(path, damaged)
+    runs = pd.DataFrame(records)
+    if records:  # an exact solver has no seed, which would make floats of the others
+        runs["seed"] = pd.array([record["seed"] for record in records], dtype="Int64")
+    return runs
+
+
+def _check_header(path: Path, line: bytes) -> None:
+    with located(path):
+        try:
+            header = json.loads(line)
+        except (ValueError, RecursionError):
+            header = None
+        if not isinstance(header, dict) or header.get("kind") != "study":
+            raise InputError("is not the log of a study; choose another folder")
+        check_format(header, FORMAT, "study")
+
+
+def _warn_of_damage(path: Path, lines: list[str]) -> None:
+    if lines:
+        warn(f"{path}: damaged and not used: line {', '.join(lines[:10])}")
+
+
 def _intact(line: bytes) -> dict[str, Any] | None:
     try:
         record = json.loads(line)
@@ -113,7 +149,7 @@ def _intact(line: bytes) -> dict[str, Any] | None:
         return None
     if not isinstance(record, dict) or record.pop("checksum", None) != digest(record):
         return None
-    return record if record.get("format") == FORMAT and "key" in record else None
+    return record if record.get("format") in range(1, FORMAT + 1) and "key" in record else None
 
 
 def _lock(file: IO[bytes]) -> bool:

@@ -123,5 +123,9 @@ def _front(problem: Problem, order: Order) -> Outcome:
         points = thinned(efficient(evolved(problem, names, series), names), names, FRONT_POINTS)
         status, message = ("feasible", "") if points else ("unknown", "no feasible point was found")
         spent, interrupted = series.evaluations, series.interrupted
-    found = {"front": totals(points, names), "evaluations": spent}
+    found = {
+        "front": totals(points, names),
+        "front_dispatch": [point.outputs for point in points],
+        "evaluations": spent,
+    }
     return found | {"status": status, "message": message, "interrupted": interrupted}

@@ -174,13 +174,33 @@ class Compromise:
             raise InputError(f"there is no dispatch to start from: {self.result.message}")
         return wishes
 
+    def _start(self, asked: Preferences) -> None:
+        """Goals that `asked` lacks are taken from the pay-off table."""
+        series, ranges, corners = self._series, dict(asked.goal), []
+        if len(ranges) < len(self._names):
+            table = find_corners(self.problem, self._names, series)
+            corners = list(table.corners.values())
+            if not table.feasible:
+                is_proven = table.status == "infeasible"
+                why = Answer(
+                    infeasible=is_proven, message=table.message, interrupted=series.interrupted
+                )
+                failure = judge(self.problem, why, solver=corners[0].solver, seconds=series.seconds)
+                self._steps.append(Step("start", failure, Preferences(asked.method, {})))
+                return
+            ranges = {n: (low, low + table._spans[n]) for n, low in table.ideal.items()} | ranges
+        ranges = {name: ranges[name] for name in self._names}
+        region = ranges if asked.method == "ica" else {}
+        self._advance("start", replace(asked, goal=ranges, region=region), corners)
+
     def _advance(self, action: str, wishes: Preferences, known: Sequence[Result] = ()) -> None:
         series = self._series
-        search = Search(self.problem, wishes, series)
-        result = search.run([*known, *(step.result for step in self._steps)])
         attainable: Mapping[str, float | None] = {}
-        if not (result.feasible or series.interrupted):
-            result, attainable = search.explain_failure()
+        with series.deferring_ctrl_c():
+            search = Search(self.problem, wishes, series)
+            result = search.run([*known, *(step.result for step in self._steps)])
+            if not (result.feasible or series.interrupted):
+                result, attainable = search.explain_failure()
         levels = wishes.satisfaction(result)
         if series.interrupted:
             result = replace(result, message="interrupted")
@@ -287,23 +307,9 @@ def compromise(
     operator = checked_choice("operator", "product" if operator is None else operator, OPERATORS)
     series = Series(solver, settings)
     session = Compromise(problem, names, series)
-    corners: list[Result] = []
-    if len(ranges) < len(names):
-        table = find_corners(problem, names, series)
-        corners = list(table.corners.values())
-        if not table.feasible:
-            is_proven = table.status == "infeasible"
-            why = Answer(
-                infeasible=is_proven, message=table.message, interrupted=series.interrupted
-            )
-            failure = judge(problem, why, solver=corners[0].solver, seconds=series.seconds)
-            session._steps.append(Step("start", failure, Preferences(method, {})))
-            return session
-        ranges = {n: (low, low + table._spans[n]) for n, low in table.ideal.items()} | dict(ranges)
-    ranges = {name: ranges[name] for name in names}
-    wishes = Preferences(method, ranges, levels, operator, ranges if method == "ica" else {})
-    session._advance("start", wishes, corners)
-    for name in improved:
-        if session.result.feasible and not session.result.interrupted:
-            session.improve(name)
+    with series.deferring_ctrl_c():
+        session._start(Preferences(method, ranges, levels, operator))
+        for name in improved:
+            if session.result.feasible and not series.interrupted:
+                session.improve(name)
     return session

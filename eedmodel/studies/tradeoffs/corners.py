@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from eedmodel.formulations.scalarisations import capped
 from eedmodel.formulations.structure import Structure
+from eedmodel.model.evaluation import Evaluation
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result, Status
+from eedmodel.model.tables import TOLERANCE
 from eedmodel.studies.tradeoffs.points import RESOLUTION
 from eedmodel.studies.tradeoffs.solving import Progress, Series, chosen_objectives
 
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
 
 AUGMENTATION = 1e-4  # the weight of a tie-breaking objective, all being scaled to their spans
 _TIE_SLACK = 1e-11  # room for rounding in a cap that holds an objective at its least
+_DUST = 1e-10  # the share of a total at full output that a solver leaves in place of zero
 _TIE_GAP = 1e-5  # as a share of the spans
 
 
@@ -36,6 +41,7 @@ class Payoff:
 
     problem: Problem
     corners: Mapping[str, Result]
+    interrupted: bool = False
 
     @property
     def status(self) -> Status:
@@ -47,9 +53,11 @@ class Payoff:
 
     @property
     def message(self) -> str:
+        if self.interrupted:
+            return "interrupted"
         for name, corner in self.corners.items():
-            if corner.status == "infeasible" or corner.interrupted:
-                return corner.message or "interrupted"
+            if corner.status == "infeasible":
+                return corner.message
             if corner.status == "unknown":
                 return f"the least {name} was not found: {corner.message}"
         return ""
@@ -69,18 +77,25 @@ class Payoff:
         return {n: pick(row[n] for row in rows) for n in self.corners} if self.feasible else {}
 
     @cached_property
+    def _noise(self) -> dict[str, float]:
+        """Differences that mean nothing. Near a total of zero, its size at full output rules."""
+        with np.errstate(all="ignore"):
+            at_most = Evaluation(self.problem, self.problem.tables.p_max)
+            sizes = {name: abs(float(at_most.total(name))) for name in self.ideal}
+        dust = {name: min(TOLERANCE, _DUST * size) for name, size in sizes.items()}
+        return {name: max(10 * RESOLUTION * abs(x), dust[name]) for name, x in self.ideal.items()}
+
+    @cached_property
     def _conflicting(self) -> tuple[str, ...]:
         """The objectives that differ between the corners."""
         pairs = ((name, low, self.nadir[name]) for name, low in self.ideal.items())
-        return tuple(name for name, low, high in pairs if high - low > 10 * RESOLUTION * abs(low))
+        return tuple(name for name, low, high in pairs if high - low > self._noise[name])
 
     @cached_property
     def _spans(self) -> dict[str, float]:
         """Nadir less ideal. An objective that is the same at all corners has its own size."""
-        return {
-            name: self.nadir[name] - low if name in self._conflicting else abs(low) or 1.0
-            for name, low in self.ideal.items()
-        }
+        sizes = {n: abs(x) if abs(x) > self._noise[n] else 1.0 for n, x in self.ideal.items()}
+        return sizes | {name: self.nadir[name] - self.ideal[name] for name in self._conflicting}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -101,6 +116,7 @@ class Payoff:
             "nadir": dict(self.nadir),
             "corners": {name: corner.to_dict() for name, corner in self.corners.items()},
             "message": self.message,
+            "interrupted": self.interrupted,
         }
 
     def __repr__(self) -> str:
@@ -129,16 +145,20 @@ def payoff(
     `settings` are the keywords of `eedmodel.solve`, and apply to each solve.
     """
     names = chosen_objectives(problem, objectives)
-    return find_corners(problem, names, Series(solver, settings), progress)
+    series = Series(solver, settings, progress)
+    with series.deferring_ctrl_c():
+        return find_corners(problem, names, series, lambda done: series.report(done, len(names)))
 
 
 def find_corners(
-    problem: Problem, names: Sequence[str], series: Series, progress: Progress | None = None
+    problem: Problem,
+    names: Sequence[str],
+    series: Series,
+    report: Callable[[int], object] = lambda _: None,
 ) -> Payoff:
     first: dict[str, Result] = {}
     for done, name in enumerate(names):
-        if progress:
-            progress(done, len(names))
+        report(done)
         result = first[name] = series.solve(problem.minimize(name), explain=True)
         if result.status == "infeasible":
             return Payoff(problem, {n: replace(result, problem=problem.minimize(n)) for n in names})
@@ -147,10 +167,10 @@ def find_corners(
         if result.status == "unknown" and start and series.exact and not series.interrupted:
             first[name] = series.solve(result.problem, start)
     table = Payoff(problem, _best_of_all(first, series))
-    if not table.feasible or not table._conflicting:
-        return table
-    settled = {name: _settle_ties(table, name, series) for name in names}
-    return Payoff(problem, _best_of_all(settled, series))
+    corners = table.corners
+    if table.feasible and table._conflicting:
+        corners = _best_of_all({name: _settle_ties(table, name, series) for name in names}, series)
+    return Payoff(problem, corners, series.interrupted)
 
 
 def _best_of_all(corners: Mapping[str, Result], series: Series) -> dict[str, Result]:

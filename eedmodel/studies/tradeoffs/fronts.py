@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eedmodel.io.text import PathName
+from eedmodel.formulations.structure import Structure
+from eedmodel.io.text import PathName, warn
 from eedmodel.model.errors import InputError, unknown_name, whole
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _SWEEPS = {"epsilon": epsilon_sweep, "weighted": weighted_sweep}
 _POPULATION_SIZES = {"moaia": "archive_size", "nsga2": "pop_size"}
+_LONG = 300  # seconds
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -181,10 +184,10 @@ def front(
     """
     names = chosen_objectives(problem, objectives)
     count = whole(points, "points", least=len(names))
-    report = progress or (lambda *_: None)
     if method in _SWEEPS:
-        series = Series(solver, settings)
-        found, notes = _swept(problem, names, count, method, series, report)
+        series = Series(solver, settings, progress)
+        with series.deferring_ctrl_c():
+            found, notes = _swept(problem, names, count, method, series)
     elif method in _POPULATION_SIZES:
         if solver not in ("auto", method):
             raise InputError(f"method {method} is its own solver, and cannot use {solver}")
@@ -212,14 +215,12 @@ def front(
 
 
 def _swept(
-    problem: Problem,
-    names: Sequence[str],
-    count: int,
-    method: str,
-    series: Series,
-    report: Progress,
+    problem: Problem, names: Sequence[str], count: int, method: str, series: Series
 ) -> tuple[list[Result], list[str]]:
-    table = find_corners(problem, names, series, lambda done, _: report(done, count))
+    is_foreseen = _is_hard_horizon(problem, names)
+    if is_foreseen:
+        _warn_of_length(count, series)
+    table = find_corners(problem, names, series, lambda done: series.report(done, count))
     found = list(table.corners.values())
     if not table.feasible or series.interrupted:
         return found, [table.message]
@@ -228,18 +229,34 @@ def _swept(
             return found, ["the objectives do not conflict: one dispatch is best for all"]
         return found, ["no conflict was found: one dispatch is the best found for all objectives"]
     done = len(found)
-    try:
-        for result in _SWEEPS[method](table, count, series):
-            found.append(result)
-            if series.interrupted:
-                break
-            done += result.feasible
-            report(min(done, count), count)
-    except KeyboardInterrupt:
-        series.interrupted = True
+    if not is_foreseen and any(map(series.ran_out_of_time, found)):
+        _warn_of_length(count, series)
+    for result in _SWEEPS[method](table, count, series):
+        found.append(result)
+        done += result.feasible
+        series.report(min(done, count), count)
+        if series.interrupted:
+            break
     notes = []
     if len(efficient(found, names)) < count:
         notes.append(f"{len(found)} solves gave fewer than {count} distinct, undominated points")
     if failures := sum(result.status == "unknown" for result in found):
         notes.append(f"{failures} solves found no feasible point and proved nothing")
     return found, notes
+
+
+def _is_hard_horizon(problem: Problem, names: Sequence[str]) -> bool:
+    """Nonconvex horizons are seldom proven. An AC network is only solved locally, and quickly."""
+    if problem.intervals == 1 or (problem.network and not problem.network.dc):
+        return False
+    return Structure(problem.minimize(dict.fromkeys(names, 1.0))).nonconvexity is not None
+
+
+def _warn_of_length(count: int, series: Series) -> None:
+    limit = series.run.time_limit
+    if series.exact and _LONG <= count * limit < math.inf:
+        warn(
+            f"each solve may run to its time limit of {limit:g} s, so {count} points may take "
+            f"{count * limit / 60:.0f} minutes or more; lower the time limit or the points, or use "
+            "the method moaia or nsga2. Ctrl-C gives the points so far"
+        )

@@ -15,6 +15,7 @@ from eedmodel.model.formula import Formula, Step
 from eedmodel.model.network.point import OperatingPoint
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Answer, Result, judge
+from eedmodel.studies.tradeoffs.points import RESOLUTION
 from eedmodel.studies.tradeoffs.solving import Progress, Series, check_is_problem
 
 _LEAVES_IN_TIME = {"p": 1, "demand": 1, "amount": 2}  # where in the step the interval stands
@@ -44,12 +45,16 @@ def solve_sequential(
     keywords of `eedmodel.solve`, and apply to each solve.
     """
     _check_can_split(problem)
-    series = Series(solver, settings)
+    series = Series(solver, settings, progress)
+    with series.deferring_ctrl_c():
+        return _by_the_rule(problem, series)
+
+
+def _by_the_rule(problem: Problem, series: Series) -> SequentialResult:
     done: list[Result] = []
     allowances: dict[str, list[float]] = {c.name: [] for c in problem.caps if not c.per_interval}
     for t in range(problem.intervals):
-        if progress:
-            progress(t, problem.intervals + 1)
+        series.report(t, problem.intervals + 1)
         for name, share in _shares(problem, done).items():
             allowances[name].append(share)
         caps = [Cap(name, shares[t]) for name, shares in allowances.items()]
@@ -58,8 +63,7 @@ def solve_sequential(
             break
     spent: dict[str, Any] = {"seconds": series.seconds, "seed": done[-1].seed}
     evaluations = series.evaluations
-    if progress:
-        progress(problem.intervals, problem.intervals + 1)
+    series.report(problem.intervals, problem.intervals + 1)
     joint = series.solve(problem, explain=True)
     if done[-1].feasible:
         answer = _joined(done)
@@ -71,7 +75,7 @@ def solve_sequential(
         answer,
         lower_bound=joint.lower_bound,
         evaluations=evaluations,
-        interrupted=joint.interrupted,
+        interrupted=series.interrupted,
     )
     # The rule makes no claim for the horizon, so no gap earns it `optimal`.
     result = judge(problem, answer, solver=done[-1].solver, gap=-1.0, **spent)
@@ -184,8 +188,11 @@ def _dead_end(problem: Problem, done: Sequence[Result], joint: Result) -> str:
 def _verdict(result: SequentialResult) -> str:
     extra, joint = result.rule_cost, result.joint
     if extra is None:
-        return "by the sequential rule; the joint solve found no dispatch to compare with"
+        outcome = "was interrupted" if joint.interrupted else "found no dispatch to compare with"
+        return f"by the sequential rule; the joint solve {outcome}"
     best = "the joint optimum" if joint.status == "optimal" else "the best joint dispatch found"
+    if abs(extra) <= RESOLUTION * abs(joint.value or 0.0):
+        return f"by the sequential rule, {result.problem.goal_label} equals {best}"
     share = f" ({abs(extra / joint.value):.3%})" if joint.value else ""
     side = "above" if extra >= 0 else "below"
     return (

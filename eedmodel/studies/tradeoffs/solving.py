@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -45,7 +48,10 @@ def chosen_objectives(problem: Problem, objectives: Sequence[str] | None) -> tup
 class Series:
     """A solver with the keywords of `eedmodel.solve`. After Ctrl-C it starts no more solves."""
 
-    def __init__(self, solver: str, keywords: Mapping[str, Any]) -> None:
+    def __init__(
+        self, solver: str, keywords: Mapping[str, Any], progress: Progress | None = None
+    ) -> None:
+        self._progress = progress
         limits = {key: keywords[key] for key in _LIMITS if keywords.get(key) is not None}
         options = {key: value for key, value in keywords.items() if key not in _LIMITS}
         self.run = Run(solver, **limits).with_options(options)
@@ -63,6 +69,20 @@ class Series:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
+    def report(self, done: int, total: int) -> None:
+        try:
+            if self._progress and not self.interrupted:
+                self._progress(done, total)
+        except KeyboardInterrupt:
+            self.interrupted = True
+
+    def deferring_ctrl_c(self) -> AbstractContextManager[None]:
+        """Between solves, Ctrl-C only sets `interrupted`, so a method ends with what it has."""
+        return _handler_swapped(signal.default_int_handler, self._note_ctrl_c)
+
+    def _note_ctrl_c(self, *_: object) -> None:
+        self.interrupted = True
+
     def solve(
         self,
         problem: Problem,
@@ -73,9 +93,6 @@ class Series:
         solver: str | None = None,
         time_limit: float | None = None,
     ) -> Result:
-        if self.interrupted:
-            stopped = Answer(message="interrupted", interrupted=True)
-            return judge(problem, stopped, solver=self.run.name)
         run = copy(self.run)
         if solver not in (None, run.name):
             run = Run(str(solver), time_limit=run.time_limit)
@@ -83,8 +100,16 @@ class Series:
         run.settings = replace(run.settings, gap=self.gap if gap is None else gap)
         # A heuristic that began at a neighbour's answer would no longer be the published method.
         outputs = start.outputs if start and start.feasible and self.exact else None
-        result = run(problem, start=outputs, explain=explain)
-        self.interrupted = result.interrupted
+        result = None
+        heeding_ctrl_c = _handler_swapped(self._note_ctrl_c, signal.default_int_handler)
+        with suppress(KeyboardInterrupt), heeding_ctrl_c:
+            if not self.interrupted:
+                result = run(problem, start=outputs, explain=explain)
+        if result is None:
+            stopped = Answer(message="interrupted", interrupted=True)
+            result = judge(problem, stopped, solver=self.run.name)
+        if result.interrupted:
+            self.interrupted = True
         if result.evaluations is not None:
             self.evaluations = (self.evaluations or 0) + result.evaluations
         return result
@@ -110,6 +135,20 @@ class Series:
         )
         judged = judge(problem, answer, solver=result.solver, gap=self.gap)
         return replace(judged, seed=result.seed, seconds=result.seconds)
+
+
+@contextmanager
+def _handler_swapped(present: Any, wanted: Any) -> Iterator[None]:
+    """A handler of Ctrl-C other than `present` is the application's, and is left alone."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) != present:
+        yield
+        return
+    try:
+        signal.signal(signal.SIGINT, wanted)
+        yield
+    finally:
+        signal.signal(signal.SIGINT, present)
 
 
 def noted(result: Result, *notes: str) -> Result:

@@ -30,7 +30,7 @@ def weighted_sum(
     if not normalised or len(weights) < 2:
         return raw
     table = payoff(problem, list(weights), **settings)
-    if any(corner.interrupted for corner in table.corners.values()):
+    if table.interrupted:
         raise KeyboardInterrupt
     if table.status == "infeasible":
         return raw  # no weights change that, and solving it gives the cause
