@@ -5,6 +5,7 @@ In a shared pool, one death fails every run in flight. Here it fails only its ow
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import os
 import re
@@ -32,6 +33,7 @@ _PR_SET_PDEATHSIG = 1
 _THREADS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
 _ENVIRONMENT = {f"{name}_THREADS": "1" for name in _THREADS} | {"PYTHONHASHSEED": "0"}
 _idle: list[_Worker] = []
+atexit.register(_idle.clear)  # collected any later, an executor prints a traceback
 
 
 def _prepare(parent: int) -> None:
