@@ -86,3 +86,11 @@ def test_files_are_written_although_the_pipe_is_closed(tmp_path, flags):
     os.close(writer)
     assert (ran.returncode, ran.stderr) == (0, b"")
     assert eed.load_result(tmp_path / "best.json").value == pytest.approx(35424.4420)
+
+
+def test_no_front_is_traced_for_the_plot_after_ctrl_c(cli, ctrl_c_after, tmp_path):
+    ctrl_c_after(3)
+    assert cli("compromise", "dey-3", "--plot", tmp_path / "steps.svg").code == 0
+    drawn = (tmp_path / "steps.svg").read_text(encoding="utf-8")
+    assert "<!-- step 1 -->" in drawn
+    assert "<!-- front -->" not in drawn

@@ -76,7 +76,8 @@ def compromise(
                 **wishes,
                 **solver_settings(how),
             )
-    dialogue = Dialogue(session, points)
+    # After Ctrl-C, nobody wants to wait for a front behind the plot.
+    dialogue = Dialogue(session, 0 if session.interrupted and not interactive else points)
     if interactive and session.goal:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
             dialogue.hold()
