@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from eedmodel.algorithms.exact.separable.forms import Forms, NotSeparable
-from eedmodel.algorithms.exact.separable.solver import prepared
 from eedmodel.algorithms.merging import merged
 from eedmodel.algorithms.registry import get_solver
 from eedmodel.algorithms.run import attempt
@@ -80,10 +79,10 @@ class Auto(Solver):
     default_time_limit = DEFAULT_TIME_LIMIT
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
-        if problem.network is not None:
+        if problem.network and not problem.network.dc:
             solver = get_solver("ipopt")
             answer = attempt(solver, problem, replace(settings, options=solver.options))
-            notes = ("auto picked ipopt because the problem has a network", answer.message)
+            notes = ("auto picked ipopt because the problem has an AC network", answer.message)
             return replace(answer, solver="ipopt", message="; ".join(filter(None, notes)))
         relay = _Relay(problem, settings)
         try:
@@ -123,7 +122,7 @@ class _Relay:
                 return
             if not self.settings.remaining:
                 break
-        if not self.result.feasible:
+        if not (self.result.feasible or self.problem.network):
             self.repair()
 
     def run_stage(self, stage: _Stage) -> None:
@@ -132,8 +131,6 @@ class _Relay:
             return
         self.picks.append(f"{stage.solver} because {stage.reason}")
         self.credited = self.credited or stage.solver
-        if stage.solver == "separable":
-            self.settings = prepared(Forms(self.problem), self.settings)
         settings = replace(self.settings, options=solver.options)
         answer = attempt(solver, self.problem, settings.within(stage.share * settings.remaining))
         before = self.result

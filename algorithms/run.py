@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import secrets
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ from eedmodel.algorithms.bottleneck import bottleneck
 from eedmodel.algorithms.registry import get_solver
 from eedmodel.algorithms.screening import obvious_cause
 from eedmodel.algorithms.solver import DEFAULT_EVALUATIONS, Settings, Solver
+from eedmodel.formulations import clock
 from eedmodel.model.errors import InputError, located, number, positive, unknown_name, whole
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
@@ -80,7 +80,7 @@ class Run:
         """`explain=False` skips the search for the cause of a proven infeasibility."""
         if not isinstance(problem, Problem):
             raise InputError(f"expected a Problem, not {problem!r}; eedmodel.load reads a case")
-        began = time.monotonic()
+        began = clock.now()
         settings = replace(self.settings, start=start, deadline=began + self.time_limit)
         answer = self._answer(problem.anonymous, settings, explain)
         return judge(
@@ -89,7 +89,7 @@ class Run:
             solver=answer.solver or self.name,
             gap=settings.gap,
             seed=None if self.solver.exact else settings.seed,
-            seconds=time.monotonic() - began,
+            seconds=clock.now() - began,
         )
 
     def _answer(self, problem: Problem, settings: Settings, explain: bool) -> Answer:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from eedmodel.formulations import clock
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import DEFAULT_GAP, Answer
@@ -27,7 +27,7 @@ class Settings:
     seed: int = 0
     evaluations: int = DEFAULT_EVALUATIONS
     gap: float = DEFAULT_GAP
-    deadline: float = math.inf  # on the clock of time.monotonic
+    deadline: float = math.inf  # as `clock.now` counts
     options: Mapping[str, Any] = field(default_factory=dict)
     start: Array | None = None
     workspace: dict[Any, Any] = field(default_factory=dict)
@@ -35,7 +35,7 @@ class Settings:
     @property
     def remaining(self) -> float:
         """Seconds left; infinite without a time limit."""
-        return max(0.0, self.deadline - time.monotonic())
+        return max(0.0, self.deadline - clock.now())
 
     @property
     def time_limit(self) -> float | None:
@@ -43,7 +43,7 @@ class Settings:
 
     def within(self, seconds: float) -> Settings:
         """The same settings for a step that may take this long at most."""
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+        return replace(self, deadline=min(self.deadline, clock.now() + seconds))
 
 
 class Solver:

@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from eedmodel.formulations import clock
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -20,33 +22,30 @@ class _Announcer(event.Listener):
     """numba raises this event only when its cache has missed."""
 
     def __init__(self) -> None:
-        self._announced: set[str] = set()
+        self._announced = False
         self._starts: list[float] = []
-        self.seconds = 0.0
 
     def on_start(self, started: Any) -> None:
         self._starts.append(time.monotonic())
-        package = started.data["dispatcher"].py_func.__module__.rpartition(".")[0]
-        if package.startswith("eedmodel.") and package not in self._announced:
-            self._announced.add(package)
+        module = started.data["dispatcher"].py_func.__module__
+        if module.startswith("eedmodel.") and not self._announced:
+            self._announced = True
             print("eedmodel: compiling fast routines; later runs reuse them", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         began = self._starts.pop()
         if not self._starts:
-            self.seconds += time.monotonic() - began
+            clock.discount(time.monotonic() - began)
 
 
-_announcer = _Announcer()
-event.register("numba:compile", _announcer)
+event.register("numba:compile", _Announcer())
 
 # Kernels allocate nothing, so they can do without reference counting, which would dominate them.
 _KERNEL = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def compile_seconds() -> float:
-    """How long this process has spent compiling. Solvers keep it out of a time limit."""
-    return _announcer.seconds
+    return clock.compile_seconds()
 
 
 def compiled(function: F) -> F:

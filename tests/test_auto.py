@@ -1,13 +1,15 @@
 """What auto picks, what it says, and whom it credits."""
 
+import time
 from dataclasses import replace
 
+import numba
 import pytest
+from numba.core import event
 
 import eedmodel as eed
-from eedmodel.algorithms.exact.separable import search
 from eedmodel.algorithms.registry import get_solver
-from eedmodel.formulations import compiled
+from eedmodel.formulations import clock, compiled
 
 WALTERS = eed.load("walters-3")
 SQUARED = WALTERS.subject_to(eed.Constraint("heat", lambda s: s["G1"] ** 2 <= 1e6))
@@ -15,7 +17,7 @@ SQUARED = WALTERS.subject_to(eed.Constraint("heat", lambda s: s["G1"] ** 2 <= 1e
 
 @pytest.fixture(autouse=True)
 def warm():
-    search.load_kernel()
+    eed.solve(eed.load("walters-3"), "separable")  # compiles
 
 
 def answers(monkeypatch, name, answer):
@@ -45,10 +47,30 @@ def test_only_a_nonconvex_problem_is_worth_compiling_for(monkeypatch):
 
 
 def test_compiling_does_not_count_against_the_time_limit(monkeypatch):
-    spent = iter([0.0])
-    monkeypatch.setattr(compiled, "compile_seconds", lambda: next(spent, 1000.0))
-    monkeypatch.setattr(search, "SLICE", 1)
-    assert eed.solve(eed.load("sinha-40"), time_limit=1e-6).status == "optimal"
+    wall = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: wall[0])
+    monkeypatch.setattr(clock, "_paused", 0.0)
+
+    class SlowCompiler(event.Listener):
+        def on_start(self, started):
+            wall[0] += 1000
+
+        def on_end(self, ended):
+            pass
+
+    settings = eed.Settings().within(5)
+    with event.install_listener("numba:compile", SlowCompiler()):
+        numba.njit(lambda: 1)()
+    assert wall[0] >= 1000
+    assert settings.remaining == 5
+
+
+def test_a_dc_network_with_valve_points_is_handed_on_to_scip():
+    problem = eed.load("ieee30").dc()
+    problem = problem.replace(units=[replace(u, valve=eed.Valve(8, 0.06)) for u in problem.units])
+    result = eed.solve(problem)
+    assert (result.status, result.solver) == ("optimal", "scip")
+    assert result.value <= eed.solve(problem, "ipopt").value + 1e-6
 
 
 def test_a_small_horizon_is_handed_on_to_scip_for_its_proof():

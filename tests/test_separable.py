@@ -110,7 +110,7 @@ def test_the_shortest_time_limit_leaves_a_point_and_a_bound():
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    search.load_kernel()
+    eed.solve(eed.load("walters-3"), "separable")  # compiles
     explore, slices = search.explore, iter(range(3))
 
     def interrupting(*arguments):
@@ -153,7 +153,7 @@ def test_it_declines_what_it_cannot_bound(problem, reason):
 
 
 def test_a_warm_solve_imports_no_other_solver():
-    search.load_kernel()
+    eed.solve(eed.load("walters-3"), "separable")  # compiles
     code = (
         "import sys, eedmodel as e; assert e.solve(e.load('sinha-40')).status == 'optimal';"
         "print({'pyomo', 'casadi', 'pandas', 'highspy'} & set(sys.modules))"

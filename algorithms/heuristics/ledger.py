@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from eedmodel.algorithms.heuristics.base import repaired
 from eedmodel.algorithms.heuristics.points import Points
 from eedmodel.algorithms.solver import Settings
+from eedmodel.formulations import clock
 from eedmodel.model.frozen import Array
 
 HISTORY_LENGTH = 250
@@ -48,7 +48,7 @@ class Ledger(PymooProblem):
     @property
     def is_closed(self) -> bool:
         """The first batch is let through however late, so that there is a point to return."""
-        return self.spent >= self._budget or (self.spent > 0 and time.monotonic() >= self._deadline)
+        return self.spent >= self._budget or (self.spent > 0 and clock.now() >= self._deadline)
 
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if self.is_closed:

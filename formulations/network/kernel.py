@@ -1,7 +1,4 @@
-"""The compiled loop over a population: a power flow for each individual and interval.
-
-numba keys its cache on this file alone: after editing a routine that it calls, touch this file.
-"""
+"""The compiled loop over a population: a power flow for each individual and interval."""
 
 from __future__ import annotations
 
@@ -9,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eedmodel.formulations.compiled import compiled
+from eedmodel.formulations.compiled import inner, kernel
 from eedmodel.formulations.network.elimination import Plan
-from eedmodel.formulations.network.inner import inner
 from eedmodel.formulations.network.limits import BALANCE, KINDS, Limits, Program, measure, relieve
 from eedmodel.formulations.network.newton import Branches, Buses, Scratch, State, Units, power_flow
 from eedmodel.model.frozen import Array
@@ -79,7 +75,7 @@ def _copy(source: Array, target: Array) -> None:
         target[k] = source[k]
 
 
-@compiled
+@kernel
 def solve_all(
     solved: Solved,
     plan: Plan,

@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from eedmodel.formulations.compiled import inner
 from eedmodel.formulations.network.elimination import (
     Plan,
+    clear,
     factorise,
     substitute,
     substitute_transposed,
 )
-from eedmodel.formulations.network.inner import clear, inner
 from eedmodel.formulations.network.newton import Branches, Buses, State, Units, pin
 from eedmodel.model.frozen import Array
 from eedmodel.model.network.topology import Indices

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eedmodel.formulations.network.elimination import Plan, factorise, substitute
-from eedmodel.formulations.network.inner import clear, inner
+from eedmodel.formulations.compiled import inner
+from eedmodel.formulations.network.elimination import Plan, clear, factorise, substitute
 from eedmodel.model.frozen import Array
 from eedmodel.model.network.topology import Indices
 

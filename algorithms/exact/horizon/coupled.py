@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -17,12 +15,11 @@ from eedmodel.algorithms.exact.separable.independent import solve_apart
 from eedmodel.algorithms.exact.separable.interval import Interval, intervals_of
 from eedmodel.algorithms.merging import merged
 from eedmodel.algorithms.solver import Settings
+from eedmodel.formulations import clock
 from eedmodel.formulations.repair import Repairer
 from eedmodel.formulations.segments import central_dispatch
 from eedmodel.model.frozen import Array
-from eedmodel.model.problem import Problem
 from eedmodel.model.result import Answer, judge
-from eedmodel.model.unit import Unit
 from eedmodel.model.verify import verify
 
 FIRST_SLICES = 20  # for each interval on its own
@@ -43,14 +40,6 @@ def solve_coupled(forms: Forms, settings: Settings) -> Answer:
         return replace(horizon.best, message="")
     ending = "stopped at the time limit" if horizon.was_hurried else "the search stopped improving"
     return replace(horizon.best, message=ending)
-
-
-@cache
-def load_kernels() -> None:
-    """Compile what a horizon needs, or read it from the cache."""
-    forms = Forms(Problem([Unit("A", 0, 1), Unit("B", 0, 1)], [1, 1]))
-    start = Repairer(forms.problem)(central_dispatch(forms.problem))
-    Exchange(intervals_of(forms), Ties(forms), np.empty(0), start, 1.0, 0).run(0.0)
 
 
 class _Horizon:
@@ -150,12 +139,12 @@ class _Horizon:
         heat = max(value - bound, 1e-6 * abs(value)) / len(start)
         exchange = Exchange(self.intervals, self.ties, prices, start, heat, seed)
         slices = effort * SLICES_PER_OUTPUT * start.size * min(start.size / 100, 1.0)
-        began, done, progress = time.monotonic(), 0, 0.0
+        began, done, progress = clock.now(), 0, 0.0
         try:
             while progress < 1:
                 exchange.run(progress)
                 done += 1
-                progress = max(done / slices, (time.monotonic() - began) / seconds)
+                progress = max(done / slices, (clock.now() - began) / seconds)
         finally:
             self.keep_if_better(exchange.best)
         self.was_hurried |= done < slices

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from eedmodel.algorithms.exact.separable.forms import Form
 from eedmodel.algorithms.exact.separable.interval import Interval
 from eedmodel.algorithms.exact.separable.proof import Proof, named_prices
 from eedmodel.algorithms.solver import Settings
+from eedmodel.formulations import clock
 from eedmodel.model.result import Answer
 
 GRACE = 1.0  # seconds past the limit, since a bound needs a turn for every interval
@@ -32,7 +32,7 @@ def solve_apart(
         while waiting and turns > 0:
             turns -= 1
             for proof in waiting:
-                if proof is not proofs[0] and time.monotonic() > settings.deadline + GRACE:
+                if proof is not proofs[0] and clock.now() > settings.deadline + GRACE:
                     break
                 proof.run()
                 if proof.finished and proof.bound == math.inf:

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
-from eedmodel.algorithms.exact.separable.forms import Forms
-from eedmodel.algorithms.exact.separable.interval import Model, intervals_of
+from eedmodel.algorithms.exact.separable.interval import Model
 from eedmodel.algorithms.exact.separable.kernel import layout
 from eedmodel.algorithms.exact.separable.kernel.tree import explore
+from eedmodel.formulations import clock
 from eedmodel.model.frozen import Array
-from eedmodel.model.problem import Problem
-from eedmodel.model.unit import Unit
 
 SLICE = 500_000  # cells priced: some milliseconds
 POOL_BYTES = 160e6  # of open nodes, beyond which the search turns depth first
@@ -48,7 +44,7 @@ class Search:
         while not self.finished and slices > 0:
             self._explore(SLICE)
             slices -= 1
-            if time.monotonic() >= deadline:
+            if clock.now() >= deadline:
                 break
 
     def offer(self, point: Array) -> None:
@@ -116,13 +112,6 @@ class Search:
         if abs(least) >= CEILING:
             return math.copysign(math.inf, least)
         return float(least * self.model.scales[0])
-
-
-@cache
-def load_kernel() -> None:
-    """Compile the kernel, or read it from the cache."""
-    forms = Forms(Problem([Unit("G", 0, 1)], 1))
-    Search(intervals_of(forms)[0].model(forms.goal), 0.0).run(math.inf)
 
 
 def _plain_bound(model: Model) -> float:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from eedmodel.algorithms.exact.separable.forms import Forms, NotSeparable
 from eedmodel.algorithms.solver import DEFAULT_TIME_LIMIT, Settings, Solver
 from eedmodel.model.problem import Problem
@@ -31,23 +29,8 @@ class Separable(Solver):
         from eedmodel.algorithms.exact.separable.interval import intervals_of
 
         forms = Forms(problem)
-        settings = prepared(forms, settings)
         if not forms.are_coupled:
             return solve_apart(intervals_of(forms), forms.goal, settings)
         from eedmodel.algorithms.exact.horizon.coupled import solve_coupled
 
         return solve_coupled(forms, settings)
-
-
-def prepared(forms: Forms, settings: Settings) -> Settings:
-    """Load the kernels that the problem needs. Time spent compiling moves the deadline."""
-    from eedmodel.algorithms.exact.separable.search import load_kernel
-    from eedmodel.formulations.compiled import compile_seconds
-
-    before = compile_seconds()
-    load_kernel()
-    if forms.are_coupled:
-        from eedmodel.algorithms.exact.horizon.coupled import load_kernels
-
-        load_kernels()
-    return replace(settings, deadline=settings.deadline + compile_seconds() - before)

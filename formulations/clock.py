@@ -1,0 +1,21 @@
+"""The clock of time limits. It stands still while numba compiles, which only a first run pays."""
+
+from __future__ import annotations
+
+import time
+
+_paused = 0.0
+
+
+def now() -> float:
+    return time.monotonic() - _paused
+
+
+def discount(seconds: float) -> None:
+    global _paused
+    _paused += seconds
+
+
+def compile_seconds() -> float:
+    """How long this process has spent compiling."""
+    return _paused
