@@ -68,7 +68,7 @@ def _suits_ipopt(problem: Problem) -> bool:
     from eedmodel.algorithms.exact.separable.kernel.tree import explore
     from eedmodel.formulations.compiled import is_compiled
 
-    return problem.tables.p_min.size <= QUICK_FOR_IPOPT and not is_compiled(explore)
+    return problem._tables.p_min.size <= QUICK_FOR_IPOPT and not is_compiled(explore)
 
 
 class Auto(Solver):

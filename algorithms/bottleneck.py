@@ -22,22 +22,22 @@ CAPACITY = 2**29  # SciPy's maximum flow counts in 32-bit integers
 
 def bottleneck(problem: Problem, *, cuts: bool = True) -> str | None:
     """Without `cuts` only whole islands are looked at, which spares the import of SciPy."""
-    grid = problem.grid
-    low, high = (grid.at_buses(side, grid.unit_bus) for side in problem.tables.reach)
+    grid = problem._grid
+    low, high = (grid.at_buses(side, grid.unit_bus) for side in problem._tables.reach)
     lowest, highest = np.maximum(grid.v_min - TOLERANCE, 0), grid.v_max + TOLERANCE
     gentlest = np.where(grid.g_shunt > 0, lowest, highest)
-    need = grid.loads(problem.tables.demand)[0] + grid.g_shunt * (1 if grid.dc else gentlest**2)
+    need = grid.loads(problem._tables.demand)[0] + grid.g_shunt * (1 if grid.dc else gentlest**2)
     for t in range(problem.intervals):
         cause = _cut_cause(problem, need[t] - high[t], cuts=cuts, short=True)
         if grid.dc and not cause:  # only without losses can a surplus be proven
             cause = _cut_cause(problem, low[t] - need[t], cuts=cuts, short=False)
         if cause:
-            return f"{problem.when(t)}: {cause}"
+            return f"{problem._when(t)}: {cause}"
     return None
 
 
 def _cut_cause(problem: Problem, deficit: Array, *, cuts: bool, short: bool) -> str | None:
-    grid = problem.grid
+    grid = problem._grid
     groups = [grid.island == island for island in range(len(grid.references))]
     for inside in groups + (_starved_groups(grid, deficit) if cuts else []):
         crossing = inside[grid.start] != inside[grid.end]

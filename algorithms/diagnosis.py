@@ -61,7 +61,7 @@ def _cap_cause(problem: Problem, settings: Settings) -> str | None:
         least = judge(relaxed, answer, solver="")
         if not least.feasible or least.lower_bound is None:
             continue
-        limit = float(cap.limits(1)[0])
+        limit = float(cap._limits(1)[0])
         if least.lower_bound > limit + TOLERANCE * abs(limit):
             value = _distinct(least.lower_bound, limit)
             value = f" {value}" if least.status == "optimal" else f", which is at least {value}"
@@ -90,15 +90,15 @@ def _requirements(formulation: PyomoFormulation) -> list[_Requirement]:
         )
 
     found = []
-    for t, reserve in enumerate(problem.tables.reserve):
+    for t, reserve in enumerate(problem._tables.reserve):
         found.append(_Requirement(model.balance[t + 1], formulation.base, balance(t)))
         if reserve:
-            what = f"{problem.when(t)}: the spinning reserve of {reserve:g} MW"
+            what = f"{problem._when(t)}: the spinning reserve of {reserve:g} MW"
             found.append(_Requirement(model.reserve[t + 1], formulation.base, missed(what, " MW")))
     for cap, scales in zip(problem.caps, formulation.cap_scales, strict=True):
-        for t, limit in enumerate(cap.limits(problem.intervals)):
+        for t, limit in enumerate(cap._limits(problem.intervals)):
             row = model.interval_cap[cap.name, t + 1] if cap.per_interval else model.cap[cap.name]
-            when = f"{problem.when(t)}: " if cap.per_interval else ""
+            when = f"{problem._when(t)}: " if cap.per_interval else ""
             what = f"{when}the {cap.name} cap of {limit:.10g}"
             found.append(_Requirement(row, scales[t], missed(what)))
     for rule in problem.rules:
@@ -144,8 +144,8 @@ def _first_unmet(problem: Problem, settings: Settings) -> str | None:
 
 def _balance_context(problem: Problem) -> str:
     reasons = []
-    if problem.tables.has_ramps and problem.intervals > 1:
+    if problem._tables.has_ramps and problem.intervals > 1:
         reasons.append("their ramps from the earlier demand")
-    if len(problem.tables.zone_unit):
+    if len(problem._tables.zone_unit):
         reasons.append("their prohibited zones")
     return f", given {' and '.join(reasons)}" if reasons else ""

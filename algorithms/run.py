@@ -82,7 +82,7 @@ class Run:
             raise InputError(f"expected a Problem, not {problem!r}; eedmodel.load reads a case")
         began = clock.now()
         settings = replace(self.settings, start=start, deadline=began + self.time_limit)
-        answer = self._answer(problem.anonymous, settings, explain)
+        answer = self._answer(problem._anonymous, settings, explain)
         return judge(
             problem,
             answer,

@@ -16,13 +16,13 @@ def obvious_cause(problem: Problem) -> str | None:
 
 
 def _stuck_unit(problem: Problem) -> str | None:
-    tables = problem.tables
+    tables = problem._tables
     low, high = tables.forward_reach
     for t, i in np.argwhere(low > high + TOLERANCE)[:1]:
         too_slow_up = high[t, i] < tables.p_min[t, i]
         way, limit = ("up to its p_min", low) if too_slow_up else ("down to its p_max", high)
         return (
-            f"{problem.when(t)}: {problem.unit_names[i]} cannot ramp {way} of {limit[t, i]:g} MW; "
+            f"{problem._when(t)}: {problem.unit_names[i]} cannot ramp {way} of {limit[t, i]:g} MW; "
             f"it misses by {low[t, i] - high[t, i]:.6g} MW"
         )
     low, high = tables.reach
@@ -30,7 +30,7 @@ def _stuck_unit(problem: Problem) -> str | None:
         for t in range(problem.intervals if unit.zones else 0):
             if not outside_zones(low[t, i] - TOLERANCE, high[t, i] + TOLERANCE, unit.zones):
                 return (
-                    f"{problem.when(t)}: all that {unit.name} can reach, {low[t, i]:g} to "
+                    f"{problem._when(t)}: all that {unit.name} can reach, {low[t, i]:g} to "
                     f"{high[t, i]:g} MW, lies in a prohibited zone"
                 )
     return None
@@ -40,9 +40,9 @@ def _more_output_delivers_more(problem: Problem) -> bool:
     """Whether no unit's marginal loss exceeds 100% anywhere within the limits."""
     if problem.loss is None:
         return True
-    low, high = problem.tables.reach
-    B = problem.loss.quadratic
-    steepest = 2 * (high @ np.maximum(B, 0) + low @ np.minimum(B, 0)) + problem.loss.linear
+    low, high = problem._tables.reach
+    B = problem.loss._quadratic
+    steepest = 2 * (high @ np.maximum(B, 0) + low @ np.minimum(B, 0)) + problem.loss._linear
     return bool((steepest <= 1).all())
 
 
@@ -56,8 +56,8 @@ def _demand_out_of_reach(problem: Problem) -> str | None:
         return bottleneck(problem, cuts=False)
     if not _more_output_delivers_more(problem):
         return None
-    demand = problem.tables.demand
-    least, most = (_delivered(problem, side) for side in problem.tables.reach)
+    demand = problem._tables.demand
+    least, most = (_delivered(problem, side) for side in problem._tables.reach)
     for t in np.flatnonzero(np.maximum(demand - most, least - demand) > TOLERANCE)[:1]:
         return balance_cause(problem, t, demand[t] - np.clip(demand[t], least[t], most[t]))
     return None
@@ -67,17 +67,17 @@ def balance_cause(problem: Problem, t: int, shortfall: float, qualifier: str = "
     losses = ", losses included" if problem.loss else ""
     miss = "exceeds what" if shortfall > 0 else "is below the least that"
     size = f"{qualifier}{abs(shortfall):.6g} MW"
-    return f"{problem.when(t)}: demand {miss} the units can reach by {size}{losses}"
+    return f"{problem._when(t)}: demand {miss} the units can reach by {size}{losses}"
 
 
 def _reserve_out_of_reach(problem: Problem) -> str | None:
-    tables = problem.tables
+    tables = problem._tables
     most = np.minimum(tables.p_max - tables.reach[0], tables.ramp_up).sum(axis=1)
     if problem.loss is None and problem.network is None:
         most = np.minimum(most, tables.p_max.sum(axis=1) - tables.demand)
     for t in np.flatnonzero((tables.reserve > 0) & (tables.reserve > most + TOLERANCE))[:1]:
         return (
-            f"{problem.when(t)}: the spinning reserve of {tables.reserve[t]:g} MW exceeds what "
+            f"{problem._when(t)}: the spinning reserve of {tables.reserve[t]:g} MW exceeds what "
             f"the units can hold by at least {tables.reserve[t] - most[t]:.6g} MW"
         )
     return None

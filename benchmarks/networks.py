@@ -4,7 +4,7 @@
     python benchmarks/networks.py speed front         some parts
     python benchmarks/networks.py pglib --match rte   the cases whose names hold this text
 
-Needs the benchmark extra: pip install 'eedmodel[benchmark]'.
+Needs the benchmark extra: pip install '.[benchmark]'.
 """
 
 from __future__ import annotations

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from eedmodel.model.verify import verify as verify
     from eedmodel.studies.audit import check as check
     from eedmodel.studies.comparison import compare as compare
+    from eedmodel.studies.comparison import load_runs as load_runs
     from eedmodel.studies.reproduction import reproduce as reproduce
     from eedmodel.studies.tradeoffs import compromise as compromise
     from eedmodel.studies.tradeoffs import front as front
@@ -83,6 +84,7 @@ _HOMES = {
     "load": "cases",
     "load_compromise": "studies.tradeoffs",
     "load_result": "io.results",
+    "load_runs": "studies.comparison",
     "payoff": "studies.tradeoffs",
     "price_penalty": "studies.tradeoffs",
     "register_solver": "algorithms.registry",

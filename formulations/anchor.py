@@ -34,7 +34,7 @@ def candidate_anchors(problem: Problem) -> Iterator[Array]:
 
 def _nearest(problem: Problem, point: Array) -> Array | None:
     """A MILP in outputs, distances, imbalances either way, and one side for each zone."""
-    tables = problem.tables
+    tables = problem._tables
     intervals, units = point.shape
     size, x = point.size, point.ravel()
     low, high = (side.ravel() for side in tables.reach)
@@ -42,7 +42,7 @@ def _nearest(problem: Problem, point: Array) -> Array | None:
         return None
     gain = np.ones_like(point)
     if problem.loss:
-        gain -= 2 * point @ problem.loss.quadratic + problem.loss.linear
+        gain -= 2 * point @ problem.loss._quadratic + problem.loss._linear
     need = (gain * point).sum(axis=1) - Evaluation(problem, point).surplus()
     owner = (np.arange(intervals)[:, None] * units + tables.zone_unit).ravel()
     zone_low, zone_high = np.tile(tables.zone_low, intervals), np.tile(tables.zone_high, intervals)

@@ -14,8 +14,3 @@ def now() -> float:
 def discount(seconds: float) -> None:
     global _paused
     _paused += seconds
-
-
-def compile_seconds() -> float:
-    """How long this process has spent compiling."""
-    return _paused

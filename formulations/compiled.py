@@ -44,10 +44,6 @@ event.register("numba:compile", _Announcer())
 _KERNEL = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def compile_seconds() -> float:
-    return clock.compile_seconds()
-
-
 def compiled(function: F) -> F:
     """The cache notices changes to a function's own file only, not to those of its callees."""
     try:

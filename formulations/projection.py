@@ -23,10 +23,10 @@ OVERSHOOT = 0.05  # of the breach; aiming at a curved limit itself would only ev
 
 class Projector:
     def __init__(self, problem: Problem, sides: list[Row], repairer: Repairer) -> None:
-        self._tables, self._repairer = problem.tables, repairer
+        self._tables, self._repairer = problem._tables, repairer
         self._rows = Rows(problem, sides)
         self._pattern = Pattern(self._rows.first.astype(np.int64), self._rows.row.astype(np.int64))
-        low, high = problem.tables.reach
+        low, high = problem._tables.reach
         self._span = np.maximum(high - low, 0.0).ravel()
 
     def __call__(self, outputs: Array) -> Array:

@@ -61,7 +61,7 @@ class DispatchProblem(PymooProblem):
         self.declaration = problem
         self.objective_names = None if objectives is None else tuple(objectives)
         self.repair = DispatchRepair(problem, objectives)
-        low, high = problem.tables.reach
+        low, high = problem._tables.reach
         super().__init__(
             n_var=low.size,
             n_obj=len(self.objective_names or [0]),
@@ -73,12 +73,12 @@ class DispatchProblem(PymooProblem):
 
     def answer(self, x: Array) -> Answer:
         """One row of X as a solver's answer, whose dispatch is intervals × units."""
-        return Answer(np.reshape(x, self.declaration.tables.p_min.shape))
+        return Answer(np.reshape(x, self.declaration._tables.p_min.shape))
 
     def evaluate_arrays(self, X: Array) -> tuple[Array, Array]:
         """F and G without pymoo's bookkeeping."""
         problem, count = self.declaration, len(X)
-        evaluation = Evaluation(problem, X.reshape(count, *problem.tables.p_min.shape))
+        evaluation = Evaluation(problem, X.reshape(count, *problem._tables.p_min.shape))
         names = self.objective_names
         with np.errstate(all="ignore"):
             values = [evaluation.total(name) for name in names] if names else [evaluation.goal()]
@@ -87,7 +87,7 @@ class DispatchProblem(PymooProblem):
         for rule in problem.rules:
             tolerance = TOLERANCE if rule.lower == rule.upper else CAP_TOLERANCE
             breaches.append(evaluation.rule_excess(rule) - tolerance)
-        if problem.tables.reserve.any():
+        if problem._tables.reserve.any():
             breaches.append(evaluation.reserve_shortfall() - TOLERANCE)
         G = np.column_stack([self._power_breach(evaluation) - TOLERANCE, *breaches])
         undefined = ~np.isfinite(F).all(axis=1)
@@ -97,7 +97,7 @@ class DispatchProblem(PymooProblem):
 
     def _power_breach(self, evaluation: Evaluation) -> Array:
         """The largest miss in MW of what the repair looks after."""
-        tables = self.declaration.tables
+        tables = self.declaration._tables
         if self.declaration.intervals == 1:  # ramps from p0 are then just tighter limits
             low, high = tables.forward_reach
             worst = np.maximum(low - evaluation.p, evaluation.p - high)

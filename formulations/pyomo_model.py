@@ -42,7 +42,7 @@ def to_pyomo(problem: Problem) -> Any:
 
 def solver_scale(problem: Problem) -> float:
     """A factor that brings the goal near 100 per output, since solvers' tolerances are absolute."""
-    low, high = problem.tables.reach
+    low, high = problem._tables.reach
     centre = central_dispatch(problem)
     points = np.stack([centre, 0.9 * centre + 0.1 * low, 0.9 * centre + 0.1 * high])
     sizes = np.abs(Evaluation(problem, points).goal())
@@ -68,7 +68,7 @@ class PyomoFormulation:
         self.structure = Structure(problem)
         self.goal_scale = goal_scale
         self._pieces = pieces
-        largest = max(float(np.abs(side).max()) for side in problem.tables.reach)
+        largest = max(float(np.abs(side).max()) for side in problem._tables.reach)
         self.base = 10.0 ** math.floor(math.log10(largest)) if largest else 1.0
         self.network: NetworkRows | None = None
         if problem.network:
@@ -100,7 +100,7 @@ class PyomoFormulation:
         model.p = pyo.Var(model.intervals, model.units, doc="output, per unit of base")
         self.p = np.empty(start.shape, dtype=object)
         self.p.ravel()[:] = list(model.p.values())
-        self._low, self._high = (side.copy() for side in self.problem.tables.reach)
+        self._low, self._high = (side.copy() for side in self.problem._tables.reach)
         for (t, i), p in np.ndenumerate(self.p):
             if self._pieces:
                 self._low[t, i], self._high[t, i] = self._pieces[t][i].low, self._pieces[t][i].high
@@ -142,7 +142,7 @@ class PyomoFormulation:
             self.network = (DcRows if network.dc else AcRows)(self.problem, model, self.p, base)
             return
         model.balance = pyo.Constraint(model.intervals, doc="generation − loss = demand")
-        for t, demand in enumerate(self.problem.tables.demand.tolist()):
+        for t, demand in enumerate(self.problem._tables.demand.tolist()):
             p = self.p[t]
             net = sum(p) - loss(p * base) / base if loss else sum(p)
             model.balance[t + 1] = net == demand / base
@@ -158,7 +158,7 @@ class PyomoFormulation:
                 model.ramp[self._index(t, i)] = (down, self.p[t, i] - self.p[t - 1, i], up)
 
     def _add_reserve(self) -> None:
-        model, tables, base = self.model, self.problem.tables, self.base
+        model, tables, base = self.model, self.problem._tables, self.base
         if not tables.reserve.any():
             return
         model.held = pyo.Var(model.intervals, model.units, initialize=0.0, doc="spinning reserve")
@@ -179,7 +179,7 @@ class PyomoFormulation:
         model.interval_cap_limit = pyo.Param(pyo.Any, mutable=True, within=pyo.Reals)
         model.cap = pyo.Constraint(pyo.Any)
         model.interval_cap = pyo.Constraint(pyo.Any)
-        self.cap_scales = [cap.scales(intervals).tolist() for cap in self.problem.caps]
+        self.cap_scales = [cap._scales(intervals).tolist() for cap in self.problem.caps]
         self.set_caps(self.problem)
         for cap, scales in zip(self.problem.caps, self.cap_scales, strict=True):
             name = cap.name
@@ -218,8 +218,8 @@ class PyomoFormulation:
         if kind == "total":
             return self._total(fields[0])
         if kind == "demand":
-            return float(self.problem.tables.demand[fields[0]])
-        t, i = fields[-2], self.problem.unit_index[fields[-1]]
+            return float(self.problem._tables.demand[fields[0]])
+        t, i = fields[-2], self.problem._unit_index[fields[-1]]
         return self.base * self.p[t, i] if kind == "p" else self._amount(fields[0], t, i)
 
     def _total(self, name: str) -> Any:
@@ -253,7 +253,7 @@ class PyomoFormulation:
             whole = replace(parts[0], high=parts[-1].high)
             return self._terms.segment(label, whole, p, pressure, smooth=False)
         span = self.structure.output(t, i)
-        return sum(self._terms.curve(label, c, p, span, pressure) for c in unit.curves(name))
+        return sum(self._terms.curve(label, c, p, span, pressure) for c in unit._curves(name))
 
     def _fuel_rate(self, t: int, i: int, pressure: int) -> Any:
         """A fuel that is off rests at its low end, and its cost there is taken off again."""
@@ -274,7 +274,7 @@ class PyomoFormulation:
     def set_caps(self, problem: Problem) -> None:
         """Take the limits from a problem that differs in nothing else."""
         for cap in problem.caps:
-            for t, limit in enumerate(cap.limits(problem.intervals).tolist(), start=1):
+            for t, limit in enumerate(cap._limits(problem.intervals).tolist(), start=1):
                 if cap.per_interval:
                     self.model.interval_cap_limit[cap.name, t] = limit
                 else:

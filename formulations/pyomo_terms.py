@@ -58,10 +58,10 @@ class Terms:
         return analysis.formula.evaluate(leaf, kink)
 
     def curve(self, name: tuple[Any, ...], curve: Curve, p: Any, span: Shape, pressure: int) -> Any:
-        if curve.formula is None:
-            return curve.standard(p)
-        analysis = Analysis(curve.formula, lambda _: span)
-        return curve.standard(p) + self.formula(name, analysis, lambda _: p, pressure)
+        if curve._formula is None:
+            return curve._standard(p)
+        analysis = Analysis(curve._formula, lambda _: span)
+        return curve._standard(p) + self.formula(name, analysis, lambda _: p, pressure)
 
     def segment(
         self, name: tuple[Any, ...], segment: Segment, p: Any, pressure: int, *, smooth: bool
@@ -95,16 +95,18 @@ def plain_total(problem: Problem, objective: str, p: Any) -> Any:
         return formula.evaluate(leaf, kink)
 
     def rate(curve: Curve, x: Any) -> Any:
-        return curve.standard(x) + (replay(curve.formula, lambda _: x) if curve.formula else 0.0)
+        return curve._standard(x) + (replay(curve._formula, lambda _: x) if curve._formula else 0.0)
 
     def amount(name: str, t: int, i: int) -> Any:
         unit, x = problem.units[i], p[t, i]
         if name != COST:
-            return problem.hours * sum(rate(curve, x) for curve in unit.curves(name))
-        whole = Fuel(problem.tables.p_min[t, i], problem.tables.p_max[t, i], unit.cost, unit.valve)
+            return problem.hours * sum(rate(curve, x) for curve in unit._curves(name))
+        whole = Fuel(
+            problem._tables.p_min[t, i], problem._tables.p_max[t, i], unit.cost, unit.valve
+        )
         cheapest: Any = math.inf
         for fuel in unit.fuels or [whole]:
-            cost = rate(fuel.cost, x) + abs(fuel.wave(x))
+            cost = rate(fuel.cost, x) + abs(fuel._wave(x))
             if unit.fuels:
                 covers = pyo.inequality(fuel.p_min - ROUNDING, x, fuel.p_max + ROUNDING)
                 cost = pyo.Expr_if(covers, pyo.Expr_if(cost <= cheapest, cost, cheapest), cheapest)
@@ -116,8 +118,8 @@ def plain_total(problem: Problem, objective: str, p: Any) -> Any:
         if kind == "total":
             return plain_total(problem, fields[0], p)
         if kind == "demand":
-            return float(problem.tables.demand[fields[0]])
-        t, i = fields[-2], problem.unit_index[fields[-1]]
+            return float(problem._tables.demand[fields[0]])
+        t, i = fields[-2], problem._unit_index[fields[-1]]
         return p[t, i] if kind == "p" else amount(fields[0], t, i)
 
     total = sum(amount(objective, t, i) for t, i in np.ndindex(p.shape))

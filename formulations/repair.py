@@ -23,7 +23,7 @@ NO_ANCHOR = np.empty((0, 0))
 class Repairer:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        tables, loss = problem.tables, problem.loss
+        tables, loss = problem._tables, problem.loss
         ranges = [outside_zones(-np.inf, np.inf, unit.zones) for unit in problem.units]
         edges = np.array([edge for unit in ranges for edge in unit])
         # Writable copies: numba compiles once more for every other kind of array.
@@ -35,9 +35,9 @@ class Repairer:
             first=np.cumsum([0, *map(len, ranges)], dtype=np.int64),
             range_low=edges[:, 0].copy(),
             range_high=edges[:, 1].copy(),
-            need=tables.demand + (loss.constant if loss else 0.0),
-            quadratic=loss.quadratic.copy() if loss else np.empty((0, 0)),
-            linear=loss.linear.copy() if loss else np.zeros(len(problem.units)),
+            need=tables.demand + (loss._constant if loss else 0.0),
+            quadratic=loss._quadratic.copy() if loss else np.empty((0, 0)),
+            linear=loss._linear.copy() if loss else np.zeros(len(problem.units)),
         )
 
     def __call__(self, outputs: Array) -> Array:

@@ -41,16 +41,16 @@ class Row(NamedTuple):
 
 def side_rows(problem: Problem, searched: Collection[str]) -> list[Row]:
     """What the balance, the limits, the zones and the ramps leave to be met."""
-    usable = set(problem.curve_objectives) - set(problem.terms) - set(searched)
+    usable = set(problem._curve_objectives) - set(problem.terms) - set(searched)
     grid = _grid(problem)
     rows = [
         Row([Term(HELD, grid[t])], reserve, np.inf)
-        for t, reserve in enumerate(problem.tables.reserve)
+        for t, reserve in enumerate(problem._tables.reserve)
         if reserve
     ]
     for cap in problem.caps:
         spans = grid if cap.per_interval else [np.ravel(grid).tolist()]
-        limits = zip(spans, cap.limits(len(grid)), cap.scales(len(grid)), strict=True)
+        limits = zip(spans, cap._limits(len(grid)), cap._scales(len(grid)), strict=True)
         if cap.name in usable:
             rows += [Row([Term(cap.name, span)], -np.inf, *limit) for span, *limit in limits]
     for rule in problem.rules:
@@ -63,7 +63,7 @@ def side_rows(problem: Problem, searched: Collection[str]) -> list[Row]:
             if leaf[0] != "demand":
                 terms.append(_term(problem, grid, leaf, weight))
             elif linear:
-                constant += weight * float(problem.tables.demand[leaf[1]])
+                constant += weight * float(problem._tables.demand[leaf[1]])
         lower = -np.inf if rule.lower is None else rule.lower - constant
         upper = np.inf if rule.upper is None else rule.upper - constant
         if terms:
@@ -79,14 +79,14 @@ def _grid(problem: Problem) -> list[list[int]]:
 def _term(problem: Problem, grid: list[list[int]], leaf: Step, weight: float) -> Term:
     if leaf[0] == "total":
         return Term(leaf[1], np.ravel(grid).tolist(), weight)
-    column = grid[leaf[-2]][problem.unit_index[leaf[-1]]]
+    column = grid[leaf[-2]][problem._unit_index[leaf[-1]]]
     return Term(OUTPUT if leaf[0] == "p" else leaf[1], [column], weight)
 
 
 def _power_rows(problem: Problem) -> Iterator[Row]:
     """The balance and the ramps, which a step must not break."""
-    tables, grid = problem.tables, _grid(problem)
-    need = tables.demand + (problem.loss.constant if problem.loss else 0.0)
+    tables, grid = problem._tables, _grid(problem)
+    need = tables.demand + (problem.loss._constant if problem.loss else 0.0)
     ramped = np.flatnonzero(np.minimum(tables.ramp_up, tables.ramp_down) < np.inf)
     for t, columns in enumerate(grid):
         yield Row([Term(DELIVERED, columns)], need[t], need[t], np.inf)
@@ -108,7 +108,7 @@ class Rows:
         self.lower, self.upper, self.scale = np.array([row[1:4] for row in rows]).T.copy()
         terms = [(r, term) for r, row in enumerate(rows) for term in row.terms]
         self._quantities = list(dict.fromkeys(term.quantity for _, term in terms))
-        size = problem.tables.p_min.size
+        size = problem._tables.p_min.size
         entries = sorted(
             (column, r, k, self._quantities.index(term.quantity) * size + column)
             for k, (r, term) in enumerate(terms)
@@ -150,17 +150,17 @@ class Rows:
         return np.ascontiguousarray(np.where(np.isfinite(entries), entries, 0.0))
 
     def _amount(self, quantity: int | str, p: Array) -> Array:
-        tables, loss = self._problem.tables, self._problem.loss
+        tables, loss = self._problem._tables, self._problem.loss
         if isinstance(quantity, str):
             return tables.amounts(quantity, p)
         if quantity == HELD:
             return np.minimum(tables.p_max - p, tables.ramp_up)
-        return p * (1 - p @ loss.quadratic - loss.linear) if quantity == DELIVERED and loss else p
+        return p * (1 - p @ loss._quadratic - loss._linear) if quantity == DELIVERED and loss else p
 
     def _slope(self, quantity: int | str, p: Array) -> Array:
         loss = self._problem.loss
         if quantity == DELIVERED and loss:
-            return 1 - 2 * p @ loss.quadratic - loss.linear
+            return 1 - 2 * p @ loss._quadratic - loss._linear
         if quantity in (OUTPUT, DELIVERED):
             return np.ones(p.shape)
         step = NUDGE * (1 + np.abs(p))

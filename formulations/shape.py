@@ -173,6 +173,6 @@ def curve_shape(curve: Curve, low: float, high: float) -> Shape:
         bool(bend.min() + wave_bend.min() >= 0),
         bool(bend.max() + wave_bend.max() <= 0),
     )
-    if curve.formula is None:
+    if curve._formula is None:
         return shape
-    return shape_sum([shape, Analysis(curve.formula, lambda _: Shape(low, high)).shape])
+    return shape_sum([shape, Analysis(curve._formula, lambda _: Shape(low, high)).shape])

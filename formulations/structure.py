@@ -83,7 +83,7 @@ class Structure:
         ):
             if present:
                 return f"it has {name}"
-        if problem.loss and not problem.loss.is_convex:
+        if problem.loss and not problem.loss._is_convex:
             return "B is not positive semidefinite"
         if not self.analyse(problem.goal).shape.convex:
             return "the goal is not known to be convex"
@@ -103,7 +103,7 @@ class Structure:
         return None
 
     def _has_kinks(self, objective: str) -> bool:
-        formulas = [c.formula for unit in self.problem.units for c in unit.curves(objective)]
+        formulas = [c._formula for unit in self.problem.units for c in unit._curves(objective)]
         formulas.append(self.problem.terms.get(objective))
         return any(formula.has_kinks for formula in formulas if formula)
 
@@ -115,13 +115,13 @@ class Structure:
         if kind == "total":
             return self.total(fields[0])
         if kind == "demand":
-            demand = float(self.problem.tables.demand[fields[0]])
+            demand = float(self.problem._tables.demand[fields[0]])
             return Shape(demand, demand)
-        t, i = fields[-2], self.problem.unit_index[fields[-1]]
+        t, i = fields[-2], self.problem._unit_index[fields[-1]]
         return self.output(t, i) if kind == "p" else self.amount(fields[0], t, i)
 
     def output(self, t: int, i: int) -> Shape:
-        low, high = self.problem.tables.reach
+        low, high = self.problem._tables.reach
         return Shape(float(low[t, i]), float(high[t, i]))
 
     def total(self, objective: str) -> Shape:
@@ -136,7 +136,7 @@ class Structure:
 
     def amount(self, objective: str, t: int, i: int) -> Shape:
         low, high, *_ = self.output(t, i)
-        key = (objective, i, low, high, float(self.problem.tables.p_min[t, i]))
+        key = (objective, i, low, high, float(self.problem._tables.p_min[t, i]))
         if key not in self._amounts:
             rate, hours = self._rate(objective, t, i), self.problem.hours
             self._amounts[key] = rate._replace(low=rate.low * hours, high=rate.high * hours)
@@ -146,7 +146,7 @@ class Structure:
         unit = self.problem.units[i]
         low, high, *_ = self.output(t, i)
         if objective != COST or not (unit.valve or unit.fuels):
-            curves = unit.curves(objective)
+            curves = unit._curves(objective)
             return curve_shape(curves[0], low, high) if curves else Shape(0.0, 0.0)
         parts = segments(self.problem, t, i)
         shapes = [curve_shape(part.cost, part.low, part.high) for part in parts]

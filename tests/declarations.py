@@ -20,7 +20,7 @@ def random_problem(seed, *, most_units=4, most_intervals=3, own_terms=True, smoo
     demand = known.sum(axis=1) - (loss(known) if loss else 0)
     problem = eed.Problem(units, demand, loss=loss, hours=rng.choice([1, 0.5, 2]))
     if rng.random() < 0.3:
-        held = np.minimum(problem.tables.p_max - known, problem.tables.ramp_up).sum(axis=1)
+        held = np.minimum(problem._tables.p_max - known, problem._tables.ramp_up).sum(axis=1)
         problem = problem.replace(reserve=held * rng.uniform(0.5, 1))
     emitted = np.array([sum(row) for row in plain_amounts(problem, "NOx", known)])
     if rng.random() < 0.4:

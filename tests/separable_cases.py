@@ -24,7 +24,7 @@ def awkward_problem(seed, most_units=5):
         else:
             units.append(_unit(rng, f"G{i}", emission_size))
     problem = eed.Problem(units, 1, hours=rng.choice([1, 1, 0.25, 3]), loss=_loss(rng, len(units)))
-    low, high = (side[0] for side in problem.tables.reach)
+    low, high = (side[0] for side in problem._tables.reach)
     point = [low, high, rng.uniform(low, high)][rng.choice(3, p=[0.05, 0.05, 0.9])]
     problem = problem.replace(demand=max(point.sum() - (problem.loss or _lossless)(point), 0))
     there = eed.verify(problem, point).objectives
@@ -33,7 +33,7 @@ def awkward_problem(seed, most_units=5):
             limit = there[name] + abs(there[name]) * rng.uniform(-0.03, 0.03)
             problem = problem.subject_to(eed.Cap(name, limit, per_interval=rng.random() < 0.3))
     if rng.random() < 0.15:
-        held = np.minimum(problem.tables.p_max[0] - point, problem.tables.ramp_up).sum()
+        held = np.minimum(problem._tables.p_max[0] - point, problem._tables.ramp_up).sum()
         problem = problem.replace(reserve=max(held, 0) * rng.uniform(0.8, 1.05))
     if rng.random() < 0.1:
         floor = point[0] - 0.5 * point[-1] + rng.uniform(-5, 5)
@@ -98,7 +98,7 @@ def _valve(rng):
 
 def brute_force(problem, points=40_000):
     """The least goal over grids that hold every corner, each unit in turn closing the balance."""
-    low, high = (side[0] for side in problem.tables.reach)
+    low, high = (side[0] for side in problem._tables.reach)
     count, least = len(low), np.inf
     steps = int(points ** (1 / max(count - 1, 1)))
     grids = [_grid(*fields, steps) for fields in zip(problem.units, low, high, strict=True)]
@@ -108,8 +108,8 @@ def brute_force(problem, points=40_000):
         missing = -Evaluation(problem, p[:, None]).surplus()[:, 0]
         gain, square = 1.0, 0.0
         if problem.loss:
-            gain = 1 - problem.loss.linear[slack] - 2 * p @ problem.loss.quadratic[slack]
-            square = problem.loss.quadratic[slack, slack]
+            gain = 1 - problem.loss._linear[slack] - 2 * p @ problem.loss._quadratic[slack]
+            square = problem.loss._quadratic[slack, slack]
         with np.errstate(all="ignore"):
             p[:, slack] = 2 * missing / (gain + root * np.sqrt(gain**2 - 4 * square * missing))
         p = p[(p[:, slack] >= low[slack]) & (p[:, slack] <= high[slack])]

@@ -153,7 +153,7 @@ def test_names_stay_text_in_every_file(tmp_path):
         (["--solvers", "pso", "--param", "pop_size=0"], "pop_size"),
         (["--solvers", "pso", "--sweep", "demand=400,400"], "different values"),
         (["--solvers", "pso", "--sweep", "cap.SO2=1"], "SO2"),
-        (["--solvers", "pso", "--objectives", "cost,NOx"], "one objective"),
+        (["--solvers", "pso", "--objective", "cost", "--objective", "NOx"], "one objective"),
     ],
 )
 def test_bad_input_to_compare_is_refused_before_any_run(cli, tmp_path, arguments, words):

@@ -51,7 +51,7 @@ def test_the_optimum_and_prices_are_pypowers(read):
 def test_costs_are_read_and_minimised(read, row, rate):
     problem = read(matpower_text(gencost=with_cost(row)))
     for p, expected in rate.items():
-        amounts = problem.tables.amounts("cost", np.array([[50.0, 50.0, p]]))
+        amounts = problem._tables.amounts("cost", np.array([[50.0, 50.0, p]]))
         assert amounts[0, 2] == pytest.approx(expected)
     proven = eed.solve(problem.dc(), "scip")
     assert proven.status == "optimal"

@@ -93,7 +93,7 @@ def test_copies_of_a_valve_point_system_are_proven(count, noise, seed):
 
 def test_a_start_that_is_infeasible_is_ignored():
     problem = eed.load("sinha-13")
-    result = Run("separable")(problem, start=problem.tables.p_min.copy())
+    result = Run("separable")(problem, start=problem._tables.p_min.copy())
     assert (result.status, result.value) == ("optimal", pytest.approx(17963.8292))
 
 

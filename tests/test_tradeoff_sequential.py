@@ -19,7 +19,7 @@ def test_the_reference_values_and_equations_3_and_4():
     assert result.rule_cost == pytest.approx(402.726, abs=1e-3)
     assert result.lower_bound == result.joint.lower_bound
     assert eed.solve(problem.replace(caps=[])).value == pytest.approx(197698.179, abs=1e-3)
-    emitted = problem.tables.amounts("NOx", result.outputs).sum(axis=1)
+    emitted = problem._tables.amounts("NOx", result.outputs).sum(axis=1)
     demand = problem.demand
     shares = [(17.556 - emitted[:t].sum()) * demand[t] / sum(demand[t:]) for t in range(6)]
     assert result.allowances["NOx"] == pytest.approx(shares)

@@ -90,7 +90,7 @@ def _differ_in_limits(old: Problem, new: Problem) -> bool:
         and [(c.name, c.per_interval) for c in old.caps]
         == [(c.name, c.per_interval) for c in new.caps]
         and all(
-            (a.scales(old.intervals) < 10 * b.scales(old.intervals)).all()
+            (a._scales(old.intervals) < 10 * b._scales(old.intervals)).all()
             for a, b in zip(old.caps, new.caps, strict=True)
         )
     )
@@ -120,7 +120,7 @@ def _solve_smooth(problem: Problem, settings: Settings, *, convex: bool) -> Answ
 
 def _lossy_rows(formulation: PyomoFormulation) -> list[object]:
     loss = formulation.problem.loss
-    return [formulation.model.balance] if loss and loss.quadratic.any() else []
+    return [formulation.model.balance] if loss and loss._quadratic.any() else []
 
 
 def _proves_infeasible(problem: Problem, settings: Settings) -> bool:

@@ -33,7 +33,7 @@ def from_sheet(sheet: Sheet, problem: Problem, path: PathName) -> GivenDispatch:
                 return _below_names(way.only([r, *beside]), problem, path)
     for way in ways:
         labels = [cell for cell in way.rows[0] if isinstance(cell, str) and not is_number(cell)]
-        if any(label in problem.unit_index or re.fullmatch(r"[PG]\d+", label) for label in labels):
+        if any(label in problem._unit_index or re.fullmatch(r"[PG]\d+", label) for label in labels):
             in_unit_order(labels, problem)  # it names some of the units, so it must name all
     failures = []
     for way in ways:
@@ -60,7 +60,7 @@ def _below_names(sheet: Sheet, problem: Problem, path: PathName) -> GivenDispatc
     columns = in_unit_order(sheet.rows[0], problem)
     others = sorted(set(range(len(sheet.rows[0]))) - set(columns))
     for c in columns:
-        if as_name(sheet.rows[0][c]) not in problem.unit_index:
+        if as_name(sheet.rows[0][c]) not in problem._unit_index:
             check_megawatts(sheet.rows[0][c])
     for c in others:
         word = split_header(as_name(sheet.rows[0][c] or ""))[0]

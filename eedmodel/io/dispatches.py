@@ -45,7 +45,7 @@ def read_dispatch(path: PathName, problem: Problem, decimal: str | None = None) 
     if Path(path).suffix.lower() == ".json":
         return _from_json(path, problem)
     with located(path):
-        sheets = read_sheets(path, decimal, largest=2 * float(np.abs(problem.tables.p_max).max()))
+        sheets = read_sheets(path, decimal, largest=2 * float(np.abs(problem._tables.p_max).max()))
         named = [sheet for sheet in sheets if "dispatch" in sheet.name.casefold()]
         failures = []
         for sheet in named or sheets:

@@ -92,7 +92,7 @@ class ReadingsRecord(Record):
     controls: list[dict[str, Any]]
 
     def point(self, problem: Problem) -> OperatingPoint:
-        grid, intervals = problem.grid, problem.intervals
+        grid, intervals = problem._grid, problem.intervals
 
         def column(table: str, key: str, items: Any, name: str, dc: float | None = None) -> Any:
             rows: list[Mapping[str, Any]] = getattr(self, table)

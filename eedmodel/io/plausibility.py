@@ -39,7 +39,7 @@ def _check_symmetry(loss: Loss, problem: Problem, origin: object) -> None:
 
 def _check_scale(loss: Loss, problem: Problem, origin: object) -> None:
     """Judged at the peak demand, with every unit equally far along its range."""
-    tables = problem.tables
+    tables = problem._tables
     t = int(tables.demand.argmax())
     low, high = tables.p_min[t], tables.p_max[t]
     along = np.clip((tables.demand[t] - low.sum()) / ((high - low).sum() or 1.0), 0.1, 1)
@@ -48,10 +48,10 @@ def _check_scale(loss: Loss, problem: Problem, origin: object) -> None:
     if not output:
         return
     with np.errstate(all="ignore"):
-        lost, quadratic = float(loss(p)), float(p @ loss.quadratic @ p)
+        lost, quadratic = float(loss(p)), float(p @ loss._quadratic @ p)
     found = f"{origin}: B gives losses of {lost:.4g} MW at an output of {output:.4g} MW"
     if abs(lost) > _ABSURD * output and loss.base_mva is None:
-        rebased = quadratic / _USUAL_BASE + p @ loss.linear + loss.B00 * _USUAL_BASE
+        rebased = quadratic / _USUAL_BASE + p @ loss._linear + loss.B00 * _USUAL_BASE
         warn(
             f"{found}. If B is per unit, give its base_mva: with --base-mva {_USUAL_BASE:g} the "
             f"losses would be {rebased:.4g} MW. Or is a factor such as 1e-4 missing?"

@@ -61,7 +61,7 @@ def _check_nodal_prices(problem: Problem, name: str, prices: dict[str, Any]) -> 
         return
     rows, place = prices[name], f"prices.{name}"
     sizes = [len(numbers(row, place)) for row in rows] if isinstance(rows, list) else []
-    if sizes != [len(problem.grid.numbers)] * problem.intervals:
+    if sizes != [len(problem._grid.numbers)] * problem.intervals:
         raise InputError(f"{place}: needs a price for each interval and bus")
 
 

@@ -159,7 +159,7 @@ def from_document(document: Any) -> Problem:
 
 def to_document(problem: Problem) -> dict[str, Any]:
     """Everything that was declared, with what is absent left out."""
-    demand = problem.tables.demand.tolist()
+    demand = problem._tables.demand.tolist()
     document = {
         "format": FORMAT,
         "name": problem.name,

@@ -31,13 +31,13 @@ class Cap:
         if isinstance(self.limit, tuple):
             settle(self, per_interval=True)
 
-    def limits(self, intervals: int) -> Array:
+    def _limits(self, intervals: int) -> Array:
         """One limit for each row of the cap."""
         return np.broadcast_to(np.asarray(self.limit), intervals if self.per_interval else 1)
 
-    def scales(self, intervals: int) -> Array:
+    def _scales(self, intervals: int) -> Array:
         """What an excess is measured against: the limit itself, or 1 for a limit of zero."""
-        limits = np.abs(self.limits(intervals))
+        limits = np.abs(self._limits(intervals))
         return np.where(limits > 0, limits, 1.0)
 
 

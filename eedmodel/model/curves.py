@@ -51,25 +51,25 @@ class Curve:
                 settle(self, term=traced(self.term, Symbol(("x",))))
         elif self.term is not None and not isinstance(self.term, Formula):
             raise InputError(f"term must be a function of the output, not {self.term!r}")
-        if self.formula and any(leaf != ("x",) for leaf in self.formula.leaves()):
+        if self._formula and any(leaf != ("x",) for leaf in self._formula.leaves()):
             raise InputError("a curve's term may depend on its own unit's output alone")
 
     @property
-    def coefficients(self) -> tuple[float, ...]:
+    def _coefficients(self) -> tuple[float, ...]:
         return (self.c0, self.c1, self.c2, self.c3, self.eta, self.delta)
 
     @property
-    def formula(self) -> Formula | None:
+    def _formula(self) -> Formula | None:
         """The user's term, as traced."""
         return self.term if isinstance(self.term, Formula) else None
 
-    def standard(self, p: Any) -> Any:
+    def _standard(self, p: Any) -> Any:
         """The rate without the user's term."""
-        return standard_rate([value or None for value in self.coefficients], p)
+        return standard_rate([value or None for value in self._coefficients], p)
 
     def __call__(self, p: Any) -> Any:
-        rate = self.standard(p)
-        return rate + self.formula.evaluate(lambda _: p) if self.formula else rate
+        rate = self._standard(p)
+        return rate + self._formula.evaluate(lambda _: p) if self._formula else rate
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Fuel:
         if self.valve is not None:
             expect(self.valve, Valve, "valve")
 
-    def wave(self, p: Any) -> Any:
+    def _wave(self, p: Any) -> Any:
         return valve_wave(self.valve.e, self.valve.f, self.p_min, p) if self.valve else 0.0
 
 

@@ -43,25 +43,25 @@ class Loss:
                 settle(self, base_mva=positive(self.base_mva, "base_mva"))
 
     @cached_property
-    def quadratic(self) -> Array:
+    def _quadratic(self) -> Array:
         """B in 1/MW. Only its symmetric part affects the loss."""
         matrix = np.array(self.B) / (self.base_mva or 1.0)
         return read_only((matrix + matrix.T) / 2)
 
     @cached_property
-    def linear(self) -> Array:
+    def _linear(self) -> Array:
         return read_only(self.B0 or np.zeros(len(self.B)))
 
     @property
-    def constant(self) -> float:
+    def _constant(self) -> float:
         """B00 in MW."""
         return self.B00 * (self.base_mva or 1.0)
 
     @cached_property
-    def is_convex(self) -> bool:
-        eigenvalues = np.linalg.eigvalsh(self.quadratic)
+    def _is_convex(self) -> bool:
+        eigenvalues = np.linalg.eigvalsh(self._quadratic)
         return bool(eigenvalues[0] >= -1e-14 * np.abs(eigenvalues).max())
 
     def __call__(self, p: Any) -> Any:
         """The loss for outputs along the last axis: numbers, symbols or Pyomo expressions."""
-        return ((p @ self.quadratic + self.linear) * p).sum(axis=-1) + self.constant
+        return ((p @ self._quadratic + self._linear) * p).sum(axis=-1) + self._constant

@@ -85,7 +85,7 @@ class Problem:
     def __repr__(self) -> str:
         return (
             f"<Problem {self.name or 'without a name'}: {len(self.units)} units, "
-            f"{self.intervals} interval{'s' * (self.intervals > 1)}, minimize {self.goal_label}>"
+            f"{self.intervals} interval{'s' * (self.intervals > 1)}, minimize {self._goal_label}>"
         )
 
     def _repr_html_(self) -> str:
@@ -104,7 +104,7 @@ class Problem:
         return tuple(unit.name for unit in self.units)
 
     @cached_property
-    def unit_index(self) -> Mapping[str, int]:
+    def _unit_index(self) -> Mapping[str, int]:
         return FrozenMap({name: i for i, name in enumerate(self.unit_names)})
 
     @cached_property
@@ -112,13 +112,13 @@ class Problem:
         return tuple(dict.fromkeys(name for unit in self.units for name in unit.emissions))
 
     @property
-    def curve_objectives(self) -> tuple[str, ...]:
+    def _curve_objectives(self) -> tuple[str, ...]:
         return (COST, *self.pollutants)
 
     @cached_property
     def objectives(self) -> tuple[str, ...]:
         """The names of everything that can be minimised or capped."""
-        return tuple(dict.fromkeys((*self.curve_objectives, *self.terms)))
+        return tuple(dict.fromkeys((*self._curve_objectives, *self.terms)))
 
     @cached_property
     def weights(self) -> Mapping[str, float] | None:
@@ -129,7 +129,7 @@ class Problem:
         return FrozenMap({leaf[1]: weight for leaf, weight in linear[0].items() if weight})
 
     @property
-    def goal_label(self) -> str:
+    def _goal_label(self) -> str:
         if not self.weights:
             return "the declared goal"
         return " + ".join(
@@ -137,29 +137,29 @@ class Problem:
         )
 
     @cached_property
-    def tables(self) -> Tables:
+    def _tables(self) -> Tables:
         """The same data as arrays, for the formulations."""
         return Tables(self)
 
     @property
-    def grid(self) -> Grid:
+    def _grid(self) -> Grid:
         """The network's data as arrays, for the formulations."""
         if self.network is None:
             raise InputError("the problem has no network")
         return self.network._grid
 
     @cached_property
-    def anonymous(self) -> Problem:
+    def _anonymous(self) -> Problem:
         """What solvers get: nothing in it says which case this is."""
         twin = copy(self)
         settle(twin, name="", source="", notes="")
         return twin
 
-    def unit_of(self, objective: str) -> str:
+    def _unit_of(self, objective: str) -> str:
         """What an objective's total is measured in, or "" if the case does not say."""
         return self.emission_units.get(objective, "$" if objective == COST else "")
 
-    def when(self, t: int) -> str:
+    def _when(self, t: int) -> str:
         """The interval of index `t` in the user's terms."""
         return f"{'hour' if self.hours == 1 else 'interval'} {t + 1}"
 
@@ -267,7 +267,7 @@ def _tightest(caps: Sequence[Cap], intervals: int) -> tuple[Cap, ...]:
     for cap in caps:
         key = (cap.name, cap.per_interval)
         if key in merged:
-            limits = np.minimum(cap.limits(intervals), merged[key].limits(intervals))
+            limits = np.minimum(cap._limits(intervals), merged[key]._limits(intervals))
             cap = replace(cap, limit=tuple(limits) if cap.per_interval else limits[0])
         merged[key] = cap
     return tuple(sorted(merged.values(), key=lambda cap: cap.per_interval))

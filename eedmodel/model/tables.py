@@ -22,9 +22,9 @@ class _CurveBank:
     """Many curves, evaluated along the last axis."""
 
     def __init__(self, curves: Sequence[Curve], valves: Sequence[Valve | None] = ()) -> None:
-        columns = np.array([curve.coefficients for curve in curves]).T.copy()
+        columns = np.array([curve._coefficients for curve in curves]).T.copy()
         self._coefficients = [columns[0], *(row if row.any() else None for row in columns[1:])]
-        self._terms = [(k, curve.formula) for k, curve in enumerate(curves) if curve.formula]
+        self._terms = [(k, curve._formula) for k, curve in enumerate(curves) if curve._formula]
         waves = [(valve.e, valve.f) if valve else (0.0, 0.0) for valve in valves]
         self._waves = np.array(waves).T.copy() if any(valves) else None
 

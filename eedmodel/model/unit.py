@@ -89,7 +89,7 @@ class Unit:
                 raise InputError(f"zones[{k}] must be [low, high] with low < high: {list(zone)}")
         settle(self, zones=zones)
 
-    def curves(self, objective: str) -> tuple[Curve, ...]:
+    def _curves(self, objective: str) -> tuple[Curve, ...]:
         """Every curve that the unit has for one objective."""
         if objective == COST:
             return tuple(fuel.cost for fuel in self.fuels) or (self.cost,)

@@ -49,7 +49,7 @@ def _name_units(axis: Any, problem: Problem, size: float) -> None:
 
 
 def _unit_bars(problem: Problem, outputs: Array, title: str) -> Figure:
-    count, tables = len(problem.units), problem.tables
+    count, tables = len(problem.units), problem._tables
     width = float(np.clip(1.5 + 0.2 * count, 7, 18))
     figure = new_figure(width, 5, title)
     axes, places = figure.add_subplot(), np.arange(count)
@@ -87,7 +87,7 @@ def _stacked_bars(problem: Problem, outputs: Array, title: str) -> Figure:
         for i in range(len(problem.units))
     ]
     edges = np.arange(problem.intervals + 1) + 0.5
-    demand = axes.stairs(problem.tables.demand, edges, baseline=None, color="black", linewidth=1.5)
+    demand = axes.stairs(problem._tables.demand, edges, baseline=None, color="black", linewidth=1.5)
     axes.set_ylabel("output (MW)")
     _label_intervals(axes, problem)
     names = [literal(name, 24) for name in problem.unit_names]

@@ -31,7 +31,7 @@ class PowerFlows:
     """
 
     def __init__(self, problem: Problem) -> None:
-        grid, (low, high) = problem.grid, problem.tables.reach
+        grid, (low, high) = problem._grid, problem._tables.reach
         self._problem, self._grid, self._base = problem, grid, grid.base_mva
         self._free = np.isnan(grid.q_per_p)
         self._q_low, self._q_high = (
@@ -61,7 +61,7 @@ class PowerFlows:
             grid.g_shunt / self._base,
             *np.empty((3, count)),
         )
-        tables = self._problem.tables
+        tables = self._problem._tables
         shares = np.maximum((tables.p_max - tables.p_min).max(axis=0) / self._base, 1e-9)
         at, room = grid.unit_bus, np.empty((4, len(grid.unit_bus)))
         return (
@@ -112,7 +112,7 @@ class PowerFlows:
         return Program(regulated, ranges, *room)
 
     def _horizon(self) -> Horizon:
-        tables = self._problem.tables
+        tables = self._problem._tables
         ranges = [outside_zones(-np.inf, np.inf, unit.zones) for unit in self._problem.units]
         p_load, q_load = self._grid.loads(tables.demand)
         return Horizon(

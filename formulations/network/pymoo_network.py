@@ -34,7 +34,7 @@ class NetworkRepair(Repair):
         super().__init__()
         self._flows, self._centre = flows, (flows.low + flows.high) / 2
         flows.split(self._centre)[0][:] = central_dispatch(single_bus)
-        tables = single_bus.tables
+        tables = single_bus._tables
         has_dead_ends = len(tables.zone_unit) or (tables.has_ramps and single_bus.intervals > 1)
         self._way_out = Repairer(single_bus) if has_dead_ends else None
 

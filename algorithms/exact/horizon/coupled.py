@@ -152,7 +152,7 @@ class _Horizon:
 
     def descend(self, start: Array | None, settings: Settings) -> None:
         """Ipopt moves all units at once, meets the rows on totals, and gives prices."""
-        needed = IPOPT_SECONDS * self.problem.tables.p_min.size if self.result.feasible else 0.0
+        needed = IPOPT_SECONDS * self.problem._tables.p_min.size if self.result.feasible else 0.0
         if self.is_proven or settings.remaining <= needed:
             return
         from eedmodel.algorithms.exact.pieces import search_pieces

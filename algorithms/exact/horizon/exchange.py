@@ -90,7 +90,7 @@ def _joined(intervals: Sequence[Interval], forms: Sequence[Sequence[Form]]) -> C
 
 def _horizon(intervals: Sequence[Interval], goal: Form, totals: list[Form]) -> kernel.Horizon:
     problem = intervals[0].problem
-    tables, loss = problem.tables, problem.loss
+    tables, loss = problem._tables, problem.loss
     curves = _joined(intervals, [[goal, *(r.form for r in each.side_rows)] for each in intervals])
     limits = np.zeros((len(intervals), curves.coefficients.shape[1]))
     for t, each in enumerate(intervals):
@@ -102,8 +102,8 @@ def _horizon(intervals: Sequence[Interval], goal: Form, totals: list[Form]) -> k
         high=tables.reach[1].copy(),
         ramp_up=tables.ramp_up.copy(),
         ramp_down=tables.ramp_down.copy(),
-        gain=1 - (loss.linear if loss else np.zeros(len(problem.units))),
-        quadratic=loss.quadratic.copy() if loss else np.empty((0, 0)),
+        gain=1 - (loss._linear if loss else np.zeros(len(problem.units))),
+        quadratic=loss._quadratic.copy() if loss else np.empty((0, 0)),
         limits=limits,
         totals=_joined(intervals, [totals] * len(intervals)),
     )

@@ -64,9 +64,9 @@ class Interval:
             parts = segments(problem, t, i)
         else:
             parts = [Segment(*ends, _NOTHING, None, 0.0) for ends in allowed_ranges(problem, t, i)]
-        if not problem.tables.reserve[t]:
+        if not problem._tables.reserve[t]:
             return parts
-        kink = float(problem.tables.p_max[t, i] - problem.tables.ramp_up[i])
+        kink = float(problem._tables.p_max[t, i] - problem._tables.ramp_up[i])
         return [
             half
             for part in parts
@@ -79,14 +79,14 @@ class Interval:
 
     def _tabulate(self, parts: list[Segment], objectives: list[str]) -> None:
         """`shape`, and the coefficients of everything that a form can weight."""
-        problem, tables, owner = self.problem, self.problem.tables, self.owner
+        problem, tables, owner = self.problem, self.problem._tables, self.owner
         standard = {}
         for name in objectives:
             if name == COST:
                 curves = [part.cost for part in parts]
             else:
                 curves = [problem.units[i].emissions.get(name, _NOTHING) for i in owner.tolist()]
-            standard[name] = np.array([curve.coefficients for curve in curves]).reshape(-1, 6)
+            standard[name] = np.array([curve._coefficients for curve in curves]).reshape(-1, 6)
         growing = [name for name in objectives if standard[name][:, 4].any()]
         fields = np.array(
             [
@@ -156,14 +156,16 @@ class Interval:
 
     def _balance(self, reach: Array) -> tuple[tuple[float, Array, Array, Array], float]:
         """The fields of a Balance, and the size of its terms."""
-        loss, need = self.problem.loss, float(self.problem.tables.demand[self.t])
+        loss, need = self.problem.loss, float(self.problem._tables.demand[self.t])
         gain, quadratic = np.ones(len(reach)), np.empty((0, 0))
         size = need + reach.sum()
         if loss:
-            need, gain = need + loss.constant, gain - loss.linear
-            quadratic = loss.quadratic if loss.quadratic.any() else quadratic
-            size += abs(loss.constant) + np.abs(loss.linear) @ reach
-            size += 4 * reach @ (np.abs(loss.quadratic) @ reach + np.abs(self._bend).max(0) * reach)
+            need, gain = need + loss._constant, gain - loss._linear
+            quadratic = loss._quadratic if loss._quadratic.any() else quadratic
+            size += abs(loss._constant) + np.abs(loss._linear) @ reach
+            size += (
+                4 * reach @ (np.abs(loss._quadratic) @ reach + np.abs(self._bend).max(0) * reach)
+            )
         return (need, gain, quadratic, self._bend), float(size)
 
     def _order(self, table: Array, low: Array, high: Array) -> Order:
@@ -202,13 +204,13 @@ def _term_sizes(shape: Array, table: Array) -> Array:
 def _diagonals(problem: Problem) -> Array:
     """Diagonals whose removal leaves B, and −B, positive semidefinite. B may be any matrix."""
     bend = np.zeros((2, len(problem.units)))
-    if not problem.loss or not problem.loss.quadratic.any():
+    if not problem.loss or not problem.loss._quadratic.any():
         return bend
-    weight = np.abs(problem.loss.quadratic).max(axis=1)
+    weight = np.abs(problem.loss._quadratic).max(axis=1)
     lossy = np.flatnonzero(weight)
     root = np.sqrt(weight[lossy])
     spectrum = np.linalg.eigvalsh(
-        problem.loss.quadratic[np.ix_(lossy, lossy)] / np.outer(root, root)
+        problem.loss._quadratic[np.ix_(lossy, lossy)] / np.outer(root, root)
     )
     margin = 64 * len(lossy) * math.ulp(np.abs(spectrum).max())
     return np.outer([spectrum[0] - margin, -spectrum[-1] - margin], weight)

@@ -36,7 +36,8 @@ def compare(
         Option(metavar="KEY=X,Y,...", help="Vary demand, cap.NAME or [SOLVER.]PARAMETER."),
     ] = None,
     objectives: Annotated[
-        str | None, Option(metavar="A,B", help="Compare fronts of these objectives.")
+        list[str] | None,
+        Option("--objective", metavar="NAME", help="Repeat it to compare fronts of these."),
     ] = None,
     target: Annotated[
         float, Option(metavar="X", help="The relative gap that counts as a success.")
@@ -61,8 +62,8 @@ def compare(
 
     problems = [changes.load(case, minimize) for case in cases]
     named = [p.replace(name=p.name or Path(c).stem) for p, c in zip(problems, cases, strict=True)]
-    if objectives is not None and minimize:
-        raise InputError("--minimize sets one goal and --objectives a front; give one of them")
+    if objectives and minimize:
+        raise InputError("--minimize sets one goal and --objective a front; give one of them")
     with progress_bar("runs") as progress:
         study = eed.compare(
             named,
@@ -73,7 +74,7 @@ def compare(
             time_limit=time_limit,
             params={k: parse_setting(text) for k, text in parse_pairs(param, "--param").items()},
             sweep={k: _values(k, text) for k, text in parse_pairs(sweep, "--sweep").items()},
-            objectives=None if objectives is None else _names(objectives),
+            objectives=objectives or None,
             target=target,
             yardstick_time=yardstick_time,
             jobs=jobs,

@@ -56,7 +56,7 @@ class Case:
 
     @cached_property
     def fingerprint(self) -> str:
-        return digest(to_document(self.problem.anonymous))
+        return digest(to_document(self.problem._anonymous))
 
     @cached_property
     def payload(self) -> bytes:
@@ -199,7 +199,7 @@ def _varied(case: Case, key: str, value: float) -> Case:
     elif problem.intervals == 1:
         problem = problem.replace(demand=value)
     else:
-        key, profile = "peak", problem.tables.demand
+        key, profile = "peak", problem._tables.demand
         problem = problem.replace(demand=(profile / (profile.max() or 1.0) * value).tolist())
     return Case(f"{case.label} {key}={_written(value)}", problem)
 

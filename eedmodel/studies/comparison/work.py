@@ -5,7 +5,6 @@ from __future__ import annotations
 import pickle
 import random
 import threading
-import time
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,6 +16,7 @@ import numpy as np
 
 from eedmodel.algorithms.registry import get_solver, register_solver
 from eedmodel.algorithms.run import Run
+from eedmodel.formulations import clock
 from eedmodel.model.errors import InputError
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import json_ready
@@ -71,7 +71,6 @@ def perform(order: Order) -> Outcome:
 
 
 def _timed(order: Order) -> Outcome:
-    from eedmodel.formulations.compiled import compile_seconds
 
     if order.payload is not None:
         register_solver(order.solver, pickle.loads(order.payload))
@@ -81,11 +80,11 @@ def _timed(order: Order) -> Outcome:
     # For algorithms that draw on the global generators.
     random.seed(order.seed or 0)
     np.random.seed((order.seed or 0) % 2**32)
-    began = time.monotonic() - compile_seconds()
+    began = clock.now()
     outcome = (_front if order.objectives else _single)(problem, order)
     if outcome.pop("interrupted"):
         return failure("the worker was interrupted")
-    return outcome | {"seconds": max(0.0, time.monotonic() - compile_seconds() - began)}
+    return outcome | {"seconds": clock.now() - began}
 
 
 @lru_cache(maxsize=64)

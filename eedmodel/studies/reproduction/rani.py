@@ -35,8 +35,8 @@ def printed_schedules(bench: Bench) -> Iterator[Table]:
 
 
 def _keeps_to_rule(problem: Problem, emitted: Array) -> str:
-    demand = problem.tables.demand
-    cap = next(cap.limits(1).item() for cap in problem.caps if cap.name == "NOx")
+    demand = problem._tables.demand
+    cap = next(cap._limits(1).item() for cap in problem.caps if cap.name == "NOx")
     left = cap - (emitted.cumsum() - emitted)
     excess = emitted - left * demand / demand[::-1].cumsum()[::-1]
     t = int(excess.argmax())
@@ -63,7 +63,7 @@ def comparison(bench: Bench) -> Iterator[Table]:
             if name == "cost" or found is None:
                 cause = sentences(standing(figure, found), _search(float(figure), found, rule_cost))
             else:
-                cap = next(cap.limits(1).item() for cap in problem.caps if cap.name == name)
+                cap = next(cap._limits(1).item() for cap in problem.caps if cap.name == name)
                 cause = f"{name} is not minimised; both totals only keep to the cap of {cap:g}."
             figures = figure, found, total(joint, name)
             rows.append(Row(f"{method}: {name}", *figures, proof(joint), cause))

@@ -80,7 +80,7 @@ class Payoff:
     def _noise(self) -> dict[str, float]:
         """Differences that mean nothing. Near a total of zero, its size at full output rules."""
         with np.errstate(all="ignore"):
-            at_most = Evaluation(self.problem, self.problem.tables.p_max)
+            at_most = Evaluation(self.problem, self.problem._tables.p_max)
             sizes = {name: abs(float(at_most.total(name))) for name in self.ideal}
         dust = {name: min(TOLERANCE, _DUST * size) for name, size in sizes.items()}
         return {name: max(10 * RESOLUTION * abs(x), dust[name]) for name, x in self.ideal.items()}
@@ -202,12 +202,12 @@ def _settle_ties(table: Payoff, name: str, series: Series) -> Result:
 
 def _is_only_optimum(corner: Result, name: str) -> bool:
     """On a convex problem, a polynomial or exponential curve that bends is strictly convex."""
-    curves = [unit.curves(name) for unit in corner.problem.units]
+    curves = [unit._curves(name) for unit in corner.problem.units]
     return (
         corner.status == "optimal"
         and all(
             len(own) == 1
-            and not own[0].formula
+            and not own[0]._formula
             and (own[0].c2 or own[0].c3 or own[0].eta * own[0].delta)
             for own in curves
         )

@@ -103,7 +103,7 @@ class Front:
             for k, (point, row) in enumerate(zip(self.points, self.values.tolist(), strict=True), 1)
         ]
         if dispatch:
-            times = [f" {problem.when(t)}" for t in range(problem.intervals)]
+            times = [f" {problem._when(t)}" for t in range(problem.intervals)]
             times = times if problem.intervals > 1 else [""]
             header += [f"{unit}{when} (MW)" for when in times for unit in problem.unit_names]
             for row, point in zip(rows, self.points, strict=True):

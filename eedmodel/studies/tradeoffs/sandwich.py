@@ -7,13 +7,13 @@ the next solve is aimed at the place where it is reached.
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from eedmodel.formulations import clock
 from eedmodel.formulations.scalarisations import Ranges, capped
 from eedmodel.model.frozen import Array
 from eedmodel.model.problem import Problem
@@ -57,7 +57,7 @@ class Sandwich:
     def solves(self) -> Iterator[tuple[Result, float | None]]:
         """Each solve's result, and the bound for the target so far."""
         cleanest = self._solve(self._target.minimize(self._y))
-        deadline = time.monotonic() + self._series.run.time_limit  # the solver is compiled by now
+        deadline = clock.now() + self._series.run.time_limit
         yield cleanest, None
         if not cleanest.feasible or cleanest.lower_bound is None:
             return
@@ -71,7 +71,7 @@ class Sandwich:
             yield found, lowest.goal
             query = self._next_query(lowest)
             is_repeat = any(line[:2] == query for line in self._lines)
-            if is_repeat or found.seconds > self._time_per_solve / 2 or time.monotonic() > deadline:
+            if is_repeat or found.seconds > self._time_per_solve / 2 or clock.now() > deadline:
                 return
 
     @property

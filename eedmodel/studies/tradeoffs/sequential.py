@@ -104,10 +104,10 @@ def _check_can_split(problem: Problem) -> None:
 
 def _shares(problem: Problem, done: Sequence[Result]) -> dict[str, float]:
     """What was really emitted is taken off, so unused allowance rolls forward."""
-    ahead = problem.tables.demand[len(done) :]
+    ahead = problem._tables.demand[len(done) :]
     share = float(ahead[0] / ahead.sum()) if ahead.any() else 1 / len(ahead)
     return {
-        cap.name: share * (float(cap.limits(1)[0]) - sum(r.objectives[cap.name] for r in done))
+        cap.name: share * (float(cap._limits(1)[0]) - sum(r.objectives[cap.name] for r in done))
         for cap in problem.caps
         if not cap.per_interval
     }
@@ -115,7 +115,7 @@ def _shares(problem: Problem, done: Sequence[Result]) -> dict[str, float]:
 
 def _interval(problem: Problem, done: Sequence[Result], caps: Sequence[Cap]) -> Problem:
     """The next interval alone, with the units ramping from where the last one left them."""
-    t, tables = len(done), problem.tables
+    t, tables = len(done), problem._tables
     units = [
         replace(
             unit,
@@ -125,7 +125,7 @@ def _interval(problem: Problem, done: Sequence[Result], caps: Sequence[Cap]) -> 
         )
         for i, unit in enumerate(problem.units)
     ]
-    own = [Cap(c.name, c.limits(problem.intervals)[t]) for c in problem.caps if c.per_interval]
+    own = [Cap(c.name, c._limits(problem.intervals)[t]) for c in problem.caps if c.per_interval]
     return replace(
         problem,
         units=units,
@@ -135,7 +135,7 @@ def _interval(problem: Problem, done: Sequence[Result], caps: Sequence[Cap]) -> 
         rules=[_in_interval(rule, problem, done) for rule in problem.rules if _last_of(rule) == t],
         terms={},
         emission_units={
-            k: v for k, v in problem.emission_units.items() if k in problem.curve_objectives
+            k: v for k, v in problem.emission_units.items() if k in problem._curve_objectives
         },
     )
 
@@ -154,12 +154,12 @@ def _in_interval(rule: Rule, problem: Problem, done: Sequence[Result]) -> Rule:
         if step[at] == len(done):
             return (*step[:at], 0, *step[at + 1 :])
         if step[0] == "demand":
-            return ("const", float(problem.tables.demand[step[at]]))
+            return ("const", float(problem._tables.demand[step[at]]))
         earlier = done[step[at]]
         values = np.asarray(earlier.outputs)
         if step[0] == "amount":
-            values = earlier.problem.tables.amounts(step[1], values)
-        return ("const", float(values[0, problem.unit_index[step[-1]]]))
+            values = earlier.problem._tables.amounts(step[1], values)
+        return ("const", float(values[0, problem._unit_index[step[-1]]]))
 
     return replace(rule, body=Formula(tuple(map(moved, rule.body.steps))))
 
@@ -173,13 +173,13 @@ def _joined(done: Sequence[Result]) -> Answer:
 
 
 def _dead_end(problem: Problem, done: Sequence[Result], joint: Result) -> str:
-    last, when = done[-1], problem.when(len(done) - 1)
+    last, when = done[-1], problem._when(len(done) - 1)
     if last.interrupted:
         return f"interrupted in {when}"
     outcome = "reaches a dead end" if last.status == "infeasible" else "finds no dispatch"
-    cause = last.message.replace(f"{problem.when(0)}: ", "")
+    cause = last.message.replace(f"{problem._when(0)}: ", "")
     if joint.feasible:
-        rest = f"the joint problem is feasible, with {problem.goal_label} at {joint.value:.10g}"
+        rest = f"the joint problem is feasible, with {problem._goal_label} at {joint.value:.10g}"
     else:
         rest = "the joint problem was neither solved nor proven infeasible"
     return f"the sequential rule {outcome} in {when} ({cause}); {rest}"
@@ -192,10 +192,10 @@ def _verdict(result: SequentialResult) -> str:
         return f"by the sequential rule; the joint solve {outcome}"
     best = "the joint optimum" if joint.status == "optimal" else "the best joint dispatch found"
     if abs(extra) <= RESOLUTION * abs(joint.value or 0.0):
-        return f"by the sequential rule, {result.problem.goal_label} equals {best}"
+        return f"by the sequential rule, {result.problem._goal_label} equals {best}"
     share = f" ({abs(extra / joint.value):.3%})" if joint.value else ""
     side = "above" if extra >= 0 else "below"
     return (
-        f"by the sequential rule, {result.problem.goal_label} is {abs(extra):.6g}{share} {side} "
+        f"by the sequential rule, {result.problem._goal_label} is {abs(extra):.6g}{share} {side} "
         f"{best}, {joint.value:.10g}"
     )

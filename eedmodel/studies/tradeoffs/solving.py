@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from copy import copy
@@ -13,6 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from eedmodel.algorithms.run import Run
+from eedmodel.formulations import clock
 from eedmodel.model.errors import InputError, is_list
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Answer, Result, judge
@@ -63,11 +63,11 @@ class Series:
     def restart(self) -> None:
         self.interrupted = False
         self.evaluations: int | None = None
-        self._began = time.monotonic()
+        self._began = clock.now()
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._began
+        return clock.now() - self._began
 
     def report(self, done: int, total: int) -> None:
         try:

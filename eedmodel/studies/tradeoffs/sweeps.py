@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement, pairwise, product
@@ -12,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eedmodel.algorithms.screening import obvious_cause
+from eedmodel.formulations import clock
 from eedmodel.formulations.scalarisations import capped
 from eedmodel.model.problem import Problem
 from eedmodel.model.result import Result, judge
@@ -157,11 +157,11 @@ def _sweep_of_many(table: Payoff, count: int, series: Series) -> Iterator[Result
 def evolved(problem: Problem, names: Sequence[str], series: Series) -> list[Result]:
     """The verified points of one run of a multi-objective heuristic."""
     run = series.run
-    if obvious_cause(problem) or run.solver.declines(problem.anonymous):
+    if obvious_cause(problem) or run.solver.declines(problem._anonymous):
         return [series.solve(problem)]  # which gives the cause or the refusal
-    settings = replace(run.settings, deadline=time.monotonic() + run.time_limit)
+    settings = replace(run.settings, deadline=clock.now() + run.time_limit)
     try:
-        answers = run.solver.front(problem.anonymous, names, settings)  # type: ignore[attr-defined]
+        answers = run.solver.front(problem._anonymous, names, settings)  # type: ignore[attr-defined]
     except KeyboardInterrupt:
         series.interrupted = True
         return []
