@@ -6,6 +6,7 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/exact_against_pso.py
+	$(BIN)/python examples/short_comparison.py
 
 test: lint
 	$(BIN)/python -m pytest -q -n 2
