@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/exact_against_pso.py
@@ -16,6 +16,11 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+BENCHMARKS ?= proven_optima swarm_speed heuristic_quality fronts studies networks scaling
+
+benchmark: $(VENV)/installed-benchmark
+	missed=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

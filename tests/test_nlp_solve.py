@@ -314,7 +314,7 @@ def test_missing_routes_say_how_to_get_them(tmp_path, monkeypatch):
     for name in ("PATH", "HOME", "USERPROFILE", "LOCALAPPDATA", "IDAES_DATA"):
         monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    assert "eedmodel[cyipopt]" in route_problem("cyipopt")
+    assert "cyipopt extra" in route_problem("cyipopt")
     assert "choose from" in route_problem("ampl")
     with pytest.raises(ValueError, match="idaes get-extensions"):
         Nlp(hs071(), "executable")

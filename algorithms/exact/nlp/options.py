@@ -29,6 +29,10 @@ DEFAULTS: dict[str, Any] = {
     "bound_relax_factor": 1e-14,
     # QAMD sets dense rows aside; the automatic choice is quadratic in their length.
     "mumps_pivot_order": 6,
+    # The default of 1000 maps fresh pages for each large factorisation. Ipopt raises it at need.
+    "mumps_mem_percent": 100,
+    # A step is still refined whenever its residual calls for it.
+    "min_refinement_steps": 0,
 }
 
 WARM_START: dict[str, Any] = {

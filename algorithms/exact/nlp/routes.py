@@ -26,7 +26,7 @@ def route_problem(route: str) -> str | None:
         try:
             import_module("cyipopt")
         except ImportError as error:
-            return f"cyipopt cannot be imported ({error}); run: pip install 'eedmodel[cyipopt]'"
+            return f"cyipopt cannot be imported ({error}); install eedmodel with its cyipopt extra"
     if route == "executable" and find_executable() is None:
         return (
             "there is no ipopt executable on PATH or in IDAES's bin folder; "
