@@ -183,3 +183,13 @@ def test_a_stored_result_keeps_to_the_limits(monkeypatch):
     monkeypatch.setattr(limits, "UNITS", 1)
     with pytest.raises(eed.InputError, match="units, and the limit is 1"):
         eed.load_result(NETWORK.with_name("result.json"))
+
+
+def test_a_short_row_between_spaces_is_pointed_out(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("name pmin pmax c1 p0 ramp_up\nA 10 100 2 50 30\nB 10 100 3 30\n")
+    with pytest.warns(UserWarning, match="row 3, column ramp_up is read as empty"):
+        eed.load(path, demand=100)
+    path.write_text("name pmin pmax c1 p0 ramp_up\nA 10 100 2 50 30\nB 10 100 3 - 30\n")
+    unit = eed.load(path, demand=100).units[1]
+    assert (unit.p0, unit.ramp_up) == (None, 30)

@@ -22,6 +22,7 @@ class Sheet:
     column_numbers: Sequence[int]
     notation: Notation = field(default_factory=Notation)
     turned: bool = False
+    spaced: bool = False  # divided by spaces, so an empty cell shifts those after it
     unsplit: Sheet | None = None  # the reading as one column, where `700,5` may be one number
 
     @classmethod

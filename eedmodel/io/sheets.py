@@ -85,7 +85,8 @@ def read_sheets(
 
 
 def _parse(text: str, delimiter: str) -> Sheet:
-    return Sheet.of("", ([_cell(part) for part in row] for row in _split(text, delimiter)))
+    sheet = Sheet.of("", ([_cell(part) for part in row] for row in _split(text, delimiter)))
+    return replace(sheet, spaced=delimiter == " ")
 
 
 def _cell(text: str) -> str | None:

@@ -9,6 +9,7 @@ from eedmodel.io.documents import parse_json
 from eedmodel.io.grid import Sheet, as_name
 from eedmodel.io.headers import VARIES, as_ramp, is_blank
 from eedmodel.io.numerals import quoted
+from eedmodel.io.text import warn
 from eedmodel.io.unit_layout import Layout
 from eedmodel.io.zones import parse_zones
 from eedmodel.model.errors import InputError, located
@@ -19,7 +20,24 @@ _PARTNERS = {"e": "f", "f": "e", "eta": "delta", "delta": "eta"}
 
 def read_units(sheet: Sheet, coefficients: str | None, origin: object) -> list[dict[str, Any]]:
     """Warnings begin with `origin`."""
-    return _Reader(Layout(sheet, coefficients, origin)).units()
+    layout = Layout(sheet, coefficients, origin)
+    units = _Reader(layout).units()
+    if sheet.spaced:
+        _warn_of_short_row(layout, origin)
+    return units
+
+
+def _warn_of_short_row(layout: Layout, origin: object) -> None:
+    last = max(c for c, role in layout.roles.items() if role[0] not in ("zones", "zone_end"))
+    if layout.roles[last][0] in ("emissions", "valve"):
+        return  # a shift leaves such a curve incomplete, which is an error
+    for r in layout.body:
+        if layout.sheet.rows[r][last] is None:
+            warn(
+                f"{origin}: {layout.place(r, last)} is read as empty. Spaces divide this table, "
+                "so if an earlier cell is the empty one, write a dash there"
+            )
+            return
 
 
 class _Reader:
