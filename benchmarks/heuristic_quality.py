@@ -65,13 +65,10 @@ def totals(front) -> np.ndarray:
 
 def front_on_basu(targets: Targets) -> None:
     problem = eed.load("basu-10")
-    # Proving every point takes minutes, so Ipopt draws the front and a few proofs check it.
-    exact = totals(eed.front(problem, points=EXACT_POINTS, solver="ipopt"))
-    checked = exact[[EXACT_POINTS // 4, EXACT_POINTS // 2, 3 * EXACT_POINTS // 4]]
-    proofs = [eed.solve(problem.subject_to(eed.Cap("NOx", nox)), gap=1e-6) for _, nox in checked]
-    excess = max(checked[:, 0] / [proof.lower_bound for proof in proofs]) - 1
-    target = "basu-10: three points of the reference front lie within 2e-6 of proven bounds"
-    targets.check(target, f"{excess:.1e}", excess <= 2e-6)
+    reference = eed.front(problem, points=EXACT_POINTS)
+    target = "basu-10: every point of the reference front is proven"
+    targets.check(target, reference.status, reference.status == "optimal")
+    exact = totals(reference)
     low, span = exact.min(axis=0), np.ptp(exact, axis=0)
 
     def volume(points: np.ndarray) -> float:

@@ -151,3 +151,10 @@ def test_a_run_reuses_its_model_when_only_a_cap_moves():
 def test_the_size_of_the_goal_does_not_matter(solver, factor):
     result = eed.solve(eed.load("walters-3").minimize({"cost": factor}), solver)
     assert (result.status, result.objectives["cost"]) == ("optimal", pytest.approx(8234.0717))
+
+
+def test_scip_stopped_before_its_first_point_still_gives_one():
+    problem = eed.load("sinha-40").subject_to(eed.Cap("NOx", 250_000))
+    result = eed.solve(problem, "scip", time_limit=1e-3)
+    assert result.status == "feasible"
+    assert "Ipopt looked for one" in result.message

@@ -15,7 +15,7 @@ from pyomo.common.enums import CaptureOutputMode
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
-from eedmodel.algorithms.exact.pieces import polish
+from eedmodel.algorithms.exact.pieces import polish, search_pieces
 from eedmodel.algorithms.merging import merged
 from eedmodel.algorithms.solver import DEFAULT_TIME_LIMIT, Settings, Solver
 from eedmodel.formulations.pyomo_model import PyomoFormulation, solver_scale
@@ -61,13 +61,16 @@ class Scip(Solver):
             message=outcome.message,
             interrupted=outcome.interrupted,
         )
-        if not outcome.has_point:
+        if outcome.infeasible:
             return answer
-        # Ipopt removes what SCIP's tolerances leave, and gives the prices.
-        polished = polish(problem, answer.dispatch, Settings().within(POLISH_SECONDS))
-        interrupted = answer.interrupted or polished.interrupted
-        polished = replace(polished, message=answer.message, interrupted=interrupted)
-        return merged(problem, answer, polished)[0]
+        grace = Settings().within(POLISH_SECONDS)
+        if outcome.has_point:  # Ipopt removes what SCIP's tolerances leave, and gives the prices
+            local, message = polish(problem, answer.dispatch, grace), answer.message
+        else:
+            local = search_pieces(problem, grace)
+            message = f"{answer.message}; SCIP had no point, so Ipopt looked for one"
+        interrupted = answer.interrupted or local.interrupted
+        return merged(problem, answer, replace(local, message=message, interrupted=interrupted))[0]
 
 
 def run_scip(model: Any, settings: Settings) -> Outcome:
