@@ -1,6 +1,10 @@
 """The Ipopt that ships inside CasADi's wheel."""
 
+import ctypes
+import os
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import casadi as ca
@@ -66,6 +70,17 @@ def _masked(own: Derivatives) -> tuple[Any, Any, Any, Any]:
     )
 
 
+@cache
+def _keep_blas_on_one_thread() -> None:
+    """Past 10,000 variables, the threads of CasADi's own OpenBLAS spin for longer than they work.
+
+    This reaches the library only on Linux, once Ipopt has loaded it.
+    """
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL("libcasadi-tp-openblas.so.0", os.RTLD_NOLOAD).openblas_set_num_threads(1)
+
+
 class CasadiRoute:
     def __init__(self, conversion: Conversion, options: Mapping[str, Any]) -> None:
         self._derivatives = conversion.derivatives
@@ -123,4 +138,5 @@ class CasadiRoute:
                 "error_on_fail": False,
             }
             self._solvers[warm, masked] = ca.nlpsol("ipopt", "ipopt", values, settings)
+            _keep_blas_on_one_thread()
         return self._solvers[warm, masked]
