@@ -1,16 +1,19 @@
 """Time and memory from a unit table to a verified answer, as the job grows tenfold.
 
-Each size runs in a new process, after a small job of the same kind has loaded the libraries.
-Memory is what the job adds to the process's peak.
+Each size has a process of its own, where a small job of the same kind has loaded the libraries.
+Memory is what the job adds to that process's peak. For time the sizes take turns, ten small jobs
+against one large, so that a slow spell of the machine and garbage collection weigh on both alike.
 """
 
 from __future__ import annotations
 
 import multiprocessing
 import resource
+import statistics
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +23,10 @@ import eedmodel as eed
 from eedmodel.io.sheets import write_csv
 from eedmodel.report.terminal import show_table
 
+Size = tuple[int, int]  # units, intervals
 PAIRS = {"units": ((100, 1), (1000, 1)), "intervals": ((10, 168), (10, 1680))}
 SOLVERS = ("auto", "ipopt")
-REPEATS = 3
+GROWTH, ROUNDS = 10, 5
 ALLOWED = 15  # times as much for ten times the job: linear, with room for noise
 SMALLEST_MB = 2.0  # below this the peak shows the allocator, not the job
 
@@ -47,40 +51,50 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale
 
 
-def measure(solver: str, units: int, intervals: int) -> tuple[str, float, float, float]:
-    """The status, the least CPU seconds to read and in all, and the added megabytes."""
+def run_job(solver: str, size: Size, repeats: int = 1) -> tuple[str, float, float]:
+    """The status, the CPU seconds per job, and the megabytes added to the peak."""
     with tempfile.TemporaryDirectory() as name:
-        table, demand = write_job(Path(name), 5, min(intervals, 24))
-        eed.solve(eed.load(table, demand=demand), solver)
-        table, demand = write_job(Path(name), units, intervals)
-        before, runs = peak_mb(), []
-        for _ in range(REPEATS):
-            began = time.process_time()
-            problem = eed.load(table, demand=demand)
-            read = time.process_time() - began
-            status = eed.solve(problem, solver).status
-            runs.append((time.process_time() - began, read, peak_mb() - before))
-    seconds, read, _ = min(runs)
-    return status, read, seconds, runs[0][2]
+        table, demand = write_job(Path(name), *size)
+        before, began = peak_mb(), time.process_time()
+        for _ in range(repeats):
+            status = eed.solve(eed.load(table, demand=demand), solver).status
+        return status, (time.process_time() - began) / repeats, peak_mb() - before
+
+
+def measure(solver: str, sizes: tuple[Size, Size]) -> list[tuple[str, float, float]]:
+    """For each size the status, the median CPU seconds, and the added megabytes."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context) as small, ProcessPoolExecutor(1, context) as large:
+        turns = list(zip((small, large), sizes, (GROWTH, 1), strict=True))
+        for pool, (_, intervals), _ in turns:
+            pool.submit(run_job, solver, (5, min(intervals, 24))).result()
+        first = [pool.submit(run_job, solver, size).result() for pool, size, _ in turns]
+        rounds = [
+            [pool.submit(run_job, solver, size, jobs).result()[1] for pool, size, jobs in turns]
+            for _ in range(ROUNDS)
+        ]
+    return [
+        (status, statistics.median(seconds), megabytes)
+        for (status, _, megabytes), *seconds in zip(first, *rounds, strict=True)
+    ]
 
 
 def main() -> None:
     targets, rows = Targets(), []
     for solver in SOLVERS:
         for what, sizes in PAIRS.items():
-            with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-                small, large = (pool.apply(measure, (solver, *size)) for size in sizes)
+            small, large = measure(solver, sizes)
             for size, (status, *figures) in zip(sizes, (small, large), strict=True):
                 rows.append((solver, *size, status, *(f"{figure:.3g}" for figure in figures)))
             job = f"{solver}, ten times the {what}"
             proven = small[0] == large[0] == "optimal"
             targets.check(f"{job}: both optimal", f"{small[0]}, {large[0]}", proven)
-            ratios = {"time": large[2] / small[2], "memory": large[3] / max(small[3], SMALLEST_MB)}
+            ratios = {"time": large[1] / small[1], "memory": large[2] / max(small[2], SMALLEST_MB)}
             for name, ratio in ratios.items():
                 targets.check(
                     f"{job}: at most {ALLOWED}× the {name}", f"{ratio:.1f}×", ratio <= ALLOWED
                 )
-    header = ["solver", "units", "intervals", "status", "read (CPU s)", "in all (CPU s)", "MB"]
+    header = ["solver", "units", "intervals", "status", "CPU s", "MB"]
     show_table(header, rows)
     targets.finish()
 
