@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing, tables, and targets that set the exit status."""
+"""What the benchmarks share: timing, memory, tables, and targets that set the exit status."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from eedmodel.report.terminal import show_table
+
+if TYPE_CHECKING:  # Unix only, and some benchmarks run anywhere
+    from resource import struct_rusage
 
 T = TypeVar("T")
 
@@ -21,6 +24,11 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
         outcome = work()
         seconds.append(time.perf_counter() - began)
     return outcome, statistics.median(seconds)
+
+
+def peak_mb(usage: struct_rusage) -> float:
+    """macOS counts the peak in bytes, Linux in kilobytes."""
+    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 class Targets:

@@ -15,7 +15,7 @@ from dataclasses import replace
 from multiprocessing import get_context
 
 import numpy as np
-from harness import Targets, timed
+from harness import Targets, peak_mb, timed
 
 import eedmodel as eed
 from eedmodel.report.terminal import show_table
@@ -42,11 +42,10 @@ def solve_copies(count: int, noise: float, seeds: int, limit: float) -> tuple[bo
     """For the worker: whether all were proven, the longest time, and the peak MB."""
     eed.solve(eed.load("walters-3"))
     results = [eed.solve(copies(count, noise, seed), time_limit=limit) for seed in range(seeds)]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return (
         all(result.status == "optimal" for result in results),
         max(result.seconds for result in results),
-        peak / (2**20 if sys.platform == "darwin" else 2**10),
+        peak_mb(resource.getrusage(resource.RUSAGE_SELF)),
     )
 
 

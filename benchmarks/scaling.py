@@ -8,16 +8,16 @@ against one large, so that a slow spell of the machine and garbage collection we
 from __future__ import annotations
 
 import multiprocessing
-import resource
 import statistics
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from resource import RUSAGE_SELF, getrusage
+from typing import NamedTuple
 
 import numpy as np
-from harness import Targets
+from harness import Targets, peak_mb
 
 import eedmodel as eed
 from eedmodel.io.sheets import write_csv
@@ -46,50 +46,58 @@ def write_job(folder: Path, units: int, intervals: int) -> tuple[Path, Path]:
     return table, demand
 
 
-def peak_mb() -> float:
-    scale = 2**20 if sys.platform == "darwin" else 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale
+class Measured(NamedTuple):
+    status: str
+    seconds: float  # of CPU, per job
+    megabytes: float  # added to the process's peak
 
 
-def run_job(solver: str, size: Size, repeats: int = 1) -> tuple[str, float, float]:
-    """The status, the CPU seconds per job, and the megabytes added to the peak."""
+def run_job(solver: str, size: Size, repeats: int = 1) -> Measured:
     with tempfile.TemporaryDirectory() as name:
         table, demand = write_job(Path(name), *size)
-        before, began = peak_mb(), time.process_time()
+        before, began = peak_mb(getrusage(RUSAGE_SELF)), time.process_time()
         for _ in range(repeats):
             status = eed.solve(eed.load(table, demand=demand), solver).status
-        return status, (time.process_time() - began) / repeats, peak_mb() - before
+        seconds = (time.process_time() - began) / repeats
+        return Measured(status, seconds, peak_mb(getrusage(RUSAGE_SELF)) - before)
 
 
-def measure(solver: str, sizes: tuple[Size, Size]) -> list[tuple[str, float, float]]:
-    """For each size the status, the median CPU seconds, and the added megabytes."""
+def first_job(solver: str, size: Size) -> Measured:
+    _, intervals = size
+    run_job(solver, (5, min(intervals, 24)))  # loads the libraries
+    return run_job(solver, size)
+
+
+def measure(solver: str, small: Size, large: Size) -> tuple[Measured, Measured]:
+    """Status and memory of each size's first job, with the median seconds of the later rounds."""
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context) as small, ProcessPoolExecutor(1, context) as large:
-        turns = list(zip((small, large), sizes, (GROWTH, 1), strict=True))
-        for pool, (_, intervals), _ in turns:
-            pool.submit(run_job, solver, (5, min(intervals, 24))).result()
-        first = [pool.submit(run_job, solver, size).result() for pool, size, _ in turns]
-        rounds = [
-            [pool.submit(run_job, solver, size, jobs).result()[1] for pool, size, jobs in turns]
-            for _ in range(ROUNDS)
-        ]
-    return [
-        (status, statistics.median(seconds), megabytes)
-        for (status, _, megabytes), *seconds in zip(first, *rounds, strict=True)
-    ]
+    with ProcessPoolExecutor(1, context) as one, ProcessPoolExecutor(1, context) as other:
+        first_small = one.submit(first_job, solver, small).result()
+        first_large = other.submit(first_job, solver, large).result()
+        small_seconds, large_seconds = [], []
+        for _ in range(ROUNDS):
+            small_seconds.append(one.submit(run_job, solver, small, GROWTH).result().seconds)
+            large_seconds.append(other.submit(run_job, solver, large).result().seconds)
+    return (
+        first_small._replace(seconds=statistics.median(small_seconds)),
+        first_large._replace(seconds=statistics.median(large_seconds)),
+    )
 
 
 def main() -> None:
     targets, rows = Targets(), []
     for solver in SOLVERS:
         for what, sizes in PAIRS.items():
-            small, large = measure(solver, sizes)
+            small, large = measure(solver, *sizes)
             for size, (status, *figures) in zip(sizes, (small, large), strict=True):
                 rows.append((solver, *size, status, *(f"{figure:.3g}" for figure in figures)))
             job = f"{solver}, ten times the {what}"
-            proven = small[0] == large[0] == "optimal"
-            targets.check(f"{job}: both optimal", f"{small[0]}, {large[0]}", proven)
-            ratios = {"time": large[1] / small[1], "memory": large[2] / max(small[2], SMALLEST_MB)}
+            proven = small.status == large.status == "optimal"
+            targets.check(f"{job}: both optimal", f"{small.status}, {large.status}", proven)
+            ratios = {
+                "time": large.seconds / small.seconds,
+                "memory": large.megabytes / max(small.megabytes, SMALLEST_MB),
+            }
             for name, ratio in ratios.items():
                 targets.check(
                     f"{job}: at most {ALLOWED}× the {name}", f"{ratio:.1f}×", ratio <= ALLOWED

@@ -11,7 +11,7 @@ import tempfile
 import time
 from typing import Any, NamedTuple
 
-from harness import Targets
+from harness import Targets, peak_mb
 
 from eedmodel.report.terminal import show_table
 
@@ -37,7 +37,7 @@ def study(runs: int, jobs: int, evaluations: int = 20_000) -> Measured:
         seconds = time.perf_counter() - began
         printed.seek(0)
         rows = json.load(printed)["rows"]
-    return Measured(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), rows)
+    return Measured(seconds, peak_mb(usage), rows)
 
 
 def main() -> None:
